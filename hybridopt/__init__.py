@@ -1,0 +1,43 @@
+"""Semidefinite programming with verified answers.
+
+Names load on first use, so that importing the package does not import Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .errors import InputError as InputError
+    from .formats import read as read
+    from .formats import write as write
+    from .monitor import Iteration as Iteration
+    from .pipeline import solve as solve
+    from .problems.sdp import SDP as SDP
+    from .registry import methods as methods
+    from .result import Result as Result
+    from .result import Status as Status
+
+_HOMES = {
+    "InputError": "errors",
+    "Iteration": "monitor",
+    "Result": "result",
+    "SDP": "problems.sdp",
+    "Status": "result",
+    "methods": "registry",
+    "read": "formats",
+    "solve": "pipeline",
+    "write": "formats",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hybridopt' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,17 @@
+"""The errors and warnings that hybridopt raises on purpose."""
+
+
+class InputError(ValueError):
+    """A file, an array or an option is wrong, or the problem is too large. The message names the cause."""
+
+
+class TooLargeError(InputError):
+    """The work would need more memory than is free."""
+
+
+class NumericalError(ArithmeticError):
+    """A method cannot go on in floating point. The best point so far is still returned."""
+
+
+class PluginWarning(UserWarning):
+    """A plugin could not be loaded."""

@@ -1,0 +1,14 @@
+"""Validated, immutable problem data."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+
+class Problem(ABC):
+    """Anything that `hybridopt.solve` takes."""
+
+    _frame: ClassVar[str]  # "module:class" of its `Frame`, imported only when it is solved
+
+    @abstractmethod
+    def _facts(self) -> dict[str, Any]:
+        """Return what `hybridopt info` shows."""
