@@ -1,0 +1,93 @@
+"""SDPA problem files, sparse and dense."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Ints, largest
+from ..errors import InputError
+from ..problems.entries import Entries
+from ..problems.layout import Layout
+from ..problems.sdp import SDP
+from ..problems.validate import SYMMETRY_TOLERANCE
+from .numbers import NumberLines, write_entries, write_vector
+from .output import replacing
+from .source import PathLike, Source
+
+MAX_INDEX = 2**31 - 2  # indices are 32-bit
+_SECTION = re.compile(rb"\*[ \t]*(INTEGER|RANK1)\*?[ \t]*[\r\n]\s*\*[ \t]*\d", re.IGNORECASE)
+
+
+def parse(source: Source) -> SDP:
+    lines = NumberLines(source)
+    if len(lines) == 0:
+        raise source.error("the file is empty" + (" but for comments" if lines.text.strip() else ""))
+    if section := _SECTION.search(lines.text):
+        kind = "integer variables" if section[1].upper() == b"INTEGER" else "rank constraints"
+        cause = f"{kind} are not supported; remove this section to solve the continuous relaxation"
+        raise source.error(cause, len(lines.text[: section.start() + 1].splitlines()))
+    count, line = _count(lines, 0, "the number of variables of an SDPA file", least=0)
+    blocks, line = _count(lines, line, "the number of blocks", least=1)
+    sizes, line = _sizes(lines, line, blocks)
+    c, line = lines.take(line, count, "the objective vector")
+    return SDP._of(c, sizes, _body(lines, line, count, sizes))
+
+
+def _count(lines: NumberLines, line: int, what: str, least: int) -> tuple[int, int]:
+    (value,), following = lines.take(line, 1, what)
+    if not least <= value <= MAX_INDEX or value != int(value):
+        raise lines.error(line, f"{what} must be an integer from {least} to {MAX_INDEX}, not {value:.15g}")
+    return int(value), following
+
+
+def _sizes(lines: NumberLines, line: int, blocks: int) -> tuple[Ints, int]:
+    sizes, following = lines.take(line, blocks, "the list of block sizes")
+    for bad in sizes[(sizes == 0) | (sizes != np.floor(sizes))][:1]:
+        raise lines.error(line, f"a block size must be a nonzero integer, not {bad:.15g}")
+    if largest(sizes) > MAX_INDEX or np.abs(sizes).sum() > MAX_INDEX:
+        cause = f"a block of {largest(sizes):.15g} rows is too large: the limit is {MAX_INDEX} rows in all"
+        raise lines.error(line, cause)
+    return sizes.astype(np.int64), following
+
+
+def _body(lines: NumberLines, line: int, count: int, sizes: Ints) -> Entries:
+    """Read the matrices: as dense ones if there are just that many numbers and they are not entries."""
+    layout = Layout.of(sizes)
+    if len(lines.values) - int(lines.starts[line]) != (count + 1) * layout.length:
+        return lines.entries(line, range(count + 1), sizes)
+    with suppress(InputError):
+        return lines.entries(line, range(count + 1), sizes)
+    try:
+        return _dense(lines, line, layout)
+    except InputError:
+        if np.median(np.diff(lines.starts[line:])) == 5 and 5 not in np.abs(sizes):
+            return lines.entries(line, range(count + 1), sizes)
+        raise
+
+
+def _dense(lines: NumberLines, line: int, layout: Layout) -> Entries:
+    lines.require_numbers(line)
+    values = lines.values[lines.starts[line] :]
+    found = np.flatnonzero(values)
+    matrix, place = np.divmod(found, layout.length)
+    block, row, col = layout.locate(place)
+    mirror = matrix * layout.length + layout.places(block, col, row)
+    for k in np.flatnonzero(np.abs(values[found] - values[mirror]) > SYMMETRY_TOLERANCE * np.abs(values[found]))[
+        :1
+    ]:
+        cause = (
+            f"block {block[k] + 1} of dense matrix {matrix[k]} is not symmetric at ({row[k] + 1}, {col[k] + 1})"
+        )
+        raise lines.error(lines.line_of(lines.starts[line] + found[k]), cause)
+    return Entries.of(matrix, block, row, col, values[found]).take(row <= col)
+
+
+def write(problem: SDP, path: PathLike) -> None:
+    with replacing(path) as file:
+        if problem._standard:
+            file.write(b'"The dual of a standard-form problem: the optimal value has the opposite sign.\n')
+        file.write(f"{len(problem.c)}\n{len(problem._layout.sizes)}\n".encode())
+        write_vector(file, problem._layout.sizes)
+        write_vector(file, problem.c)
+        write_entries(file, problem._entries)

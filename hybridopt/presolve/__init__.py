@@ -1,0 +1,64 @@
+"""Presolve: a chain of reductions, each of which can be undone."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ..problems.point import Point, Ray
+from ..problems.sdp import SDP
+from ..verify import certificates
+from ..verify.dimacs import SDPVerdict
+from .dependent import drop_dependent
+from .equalities import eliminate_equalities
+from .faces import reduce_face
+from .scaling import scale
+from .split import split_blocks
+from .step import Step
+
+LEVELS = ("full", "sparse", "none")
+_FACE_SHARE = 0.4  # of the tolerance, spent on a slack whose true optimum is not attained
+
+
+class Presolved:
+    """The reduced problem `working`, or the `proof` that the original is infeasible."""
+
+    def __init__(self, problem: SDP, level: str, tol: float) -> None:
+        if level not in LEVELS:
+            raise ValueError(f"a solver's presolve must be one of {LEVELS}, not {level!r}")
+        self.original = self.working = problem
+        self.steps: list[Step] = []
+        self.proof: SDPVerdict | None = None
+        if level == "none":
+            return
+        self._apply(split_blocks)
+        if level == "full" and self._apply(partial(reduce_face, allowance=_FACE_SHARE * tol * problem._scales[1])):
+            self._apply(split_blocks)
+        if level == "full":
+            self._apply(scale)
+        while self._apply(eliminate_equalities):
+            self._apply(split_blocks)
+        self._apply(partial(drop_dependent, numerically=level == "full"))
+
+    def _apply(self, reduction: Callable[[SDP], Step | Ray | None]) -> bool:
+        found = None if self.proof else reduction(self.working)
+        if isinstance(found, Ray):
+            # A ray that the verifier rejects leaves the question to the solver.
+            self.proof = certificates.verify(self.original, self.restore_ray(found))
+        elif found is not None:
+            self.steps.append(found)
+            self.working = found.after
+        return isinstance(found, Step)
+
+    def reduce(self, point: Point) -> Point:
+        for step in self.steps:
+            point = step.reduce(point)
+        return point
+
+    def restore(self, point: Point) -> Point:
+        for step in reversed(self.steps):
+            point = step.restore(point)
+        return point
+
+    def restore_ray(self, ray: Ray) -> Ray:
+        for step in reversed(self.steps):
+            ray = step.restore_ray(ray)
+        return ray

@@ -1,0 +1,98 @@
+"""Dropping variables whose matrix is zero or a combination of the others."""
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack
+
+from .. import memory
+from ..arrays import Floats, Ints, largest, norm, sums
+from ..kernels.schur import SchurAssembler
+from ..kernels.structure import peel
+from ..problems.point import Point, Ray
+from ..problems.sdp import SDP
+from .step import Step, only_variables, spread
+
+_SUSPECT = 1e-11  # a pivot of the unit-diagonal Gram matrix below this may be a true zero
+_DEPENDENT = 1e-12  # the relative residual below which a combination is exact
+_CONSISTENT = 1e-10  # the relative mismatch of costs that rounding in a combination explains
+_MOST_SUSPECTS = 8000  # the dense test is skipped beyond this, and the Schur factor's shift has to cope
+
+
+class DropVariables(Step):
+    """Fixes the variables `dropped` at 0. Column k of `null` has a 1 at `dropped[k]` and gives the zero matrix."""
+
+    def __init__(self, before: SDP, dropped: Ints, null: list[tuple[Ints, Floats]]) -> None:
+        self.dropped, self._null = dropped, null
+        self.kept = np.setdiff1d(np.arange(len(before.c)), dropped)
+        entries = only_variables(before._entries, self.kept, len(before.c))
+        self._link(before, before.c[self.kept], before._layout.sizes, entries, self.kept)
+
+    def reduce(self, point: Point) -> Point:
+        x = point.x.copy()
+        for variable, (support, weights) in zip(self.dropped, self._null, strict=True):
+            x[support] -= point.x[variable] * weights
+        return Point(x[self.kept], point.dual, point.slack)
+
+    def restore(self, point: Point) -> Point:
+        return Point(spread(point.x, self.kept, len(self.before.c)), point.dual, point.slack)
+
+    def restore_ray(self, ray: Ray) -> Ray:
+        return Ray(spread(ray.x, self.kept, len(self.before.c)), ray.dual)
+
+
+def _compact(places: Ints, length: int) -> Ints:
+    """Return indices that tell the places apart and fit a small table."""
+    return places if length < 8 * len(places) + 2**20 else np.unique(places, return_inverse=True)[1]
+
+
+def _suspects(problem: SDP, starts: Ints, place: Ints) -> Ints:
+    """Return the nonzero matrices that their sparsity pattern does not prove independent."""
+    alive = np.diff(starts) > 0
+    peel(starts, place, np.bincount(place[starts[0] :]), alive)
+    return np.flatnonzero(alive)
+
+
+def _combinations(problem: SDP, suspects: Ints, place: Ints) -> list[tuple[int, Ints, Floats]]:
+    """Return each dependent suspect with the variables and weights that give the zero matrix."""
+    entries, count = problem._entries, len(problem.c)
+    chosen = only_variables(entries, suspects, count).take(slice(problem._constant_count, None))
+    identity = problem._layout.identity()
+    gram = SchurAssembler(problem._layout, chosen, len(suspects)).dense(identity, identity)
+    norms = np.sqrt(gram.diagonal())
+    gram /= np.outer(norms, norms)
+    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_SUSPECT, lower=1)
+    basis, found = pivots[:rank] - 1, []
+    triangle, multiplicity = (np.asfortranarray(factor[:rank, :rank]), True), entries.multiplicity()
+
+    def residual(weights: Floats) -> Floats:
+        factors = spread(weights / norms, suspects + 1, count + 1)
+        return sums(place, factors[entries.matrix] * entries.value, 0)
+
+    for extra in pivots[rank:] - 1:
+        weights = spread(np.ones(1), np.array([extra]), len(suspects))
+        for _ in range(3):  # the Gram matrix squares the condition number, so refine on the data
+            products = sums(entries.matrix, entries.value * multiplicity * residual(weights)[place], count + 1)
+            weights[basis] -= cho_solve(triangle, (products[suspects + 1] / norms)[basis], check_finite=False)
+        weights[np.abs(weights) < 1e-2 * _DEPENDENT * largest(weights)] = 0
+        if norm(residual(weights)) <= _DEPENDENT * norm(weights):
+            support = np.flatnonzero(weights)
+            found.append((suspects[extra], suspects[support], (weights * norms[extra] / norms)[support]))
+    return found
+
+
+def drop_dependent(problem: SDP, numerically: bool = True) -> DropVariables | Ray | None:
+    """Return a ray if a combination that gives the zero matrix has a cost."""
+    count, layout = len(problem.c), problem._layout
+    starts = np.searchsorted(problem._entries.matrix, np.arange(1, count + 2, dtype=np.int32)).astype(np.int64)
+    found = [(i, np.array([i]), np.ones(1)) for i in np.flatnonzero(np.diff(starts) == 0).tolist()]
+    if numerically:
+        place = _compact(problem._places[0], layout.length)
+        suspects = _suspects(problem, starts, place)
+        if 0 < len(suspects) <= _MOST_SUSPECTS and 48 * (len(suspects) ** 2 + layout.length) < memory.available():
+            found += _combinations(problem, suspects, place)
+    for _, support, weights in found:
+        costs = problem.c[support] * weights
+        if abs(costs.sum()) > _CONSISTENT * np.abs(costs).sum():
+            return Ray(spread(-np.sign(costs.sum()) * weights, support, count), np.zeros(layout.length))
+    if not found:
+        return None
+    return DropVariables(problem, np.array([item[0] for item in found]), [item[1:] for item in found])

@@ -1,0 +1,59 @@
+"""What every presolve reduction provides."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..problems.entries import Entries
+from ..problems.point import Point, Ray
+from ..problems.sdp import SDP
+
+# A sum this far below the size of its terms is rounding, and its true value is zero.
+CANCELLATION = 1e-13
+
+
+class Step(ABC):
+    """An equivalence between the problems `before` and `after`."""
+
+    before: SDP
+    after: SDP
+
+    @abstractmethod
+    def reduce(self, point: Point) -> Point:
+        """Map a point of `before` to `after`, as well as can be."""
+
+    @abstractmethod
+    def restore(self, point: Point) -> Point:
+        """Map a point of `after` to `before`."""
+
+    @abstractmethod
+    def restore_ray(self, ray: Ray) -> Ray:
+        """Map a ray of `after` to `before`."""
+
+    def _link(
+        self,
+        before: SDP,
+        c: Floats,
+        sizes: Ints,
+        entries: Entries,
+        kept: Ints | slice = slice(None),
+    ) -> None:
+        """Set both problems; `after` has the variables `kept` and measures errors in the same units."""
+        self.before, self.after = before, SDP._of(c, sizes, entries)
+        self.after._units = before._units._replace(cost_weights=before._units.cost_weights[kept])
+
+
+def only_variables(entries: Entries, kept: Ints, count: int) -> Entries:
+    """Return the entries of F_0 and of the variables `kept` out of `count`, numbered anew."""
+    number = np.full(count + 1, -1, dtype=np.int32)
+    number[np.r_[0, kept + 1]] = np.arange(len(kept) + 1)
+    matrix = number[entries.matrix]
+    return entries._replace(matrix=matrix).take(matrix >= 0)
+
+
+def spread(values: Floats, kept: Ints, count: int) -> Floats:
+    """Return a vector of length `count` with `values` at `kept` and zeros elsewhere."""
+    whole = np.zeros(count)
+    whole[kept] = values
+    return whole

@@ -1,0 +1,62 @@
+"""The six DIMACS errors of a point of an SDP."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import norm
+from ..frames import Verdict
+from ..kernels import blocks
+from ..problems.point import Point
+from ..problems.sdp import SDP
+from ..result import Status
+
+# Eigenvalues are computed unless a Cholesky factorisation is good to this share of the tolerance.
+_RESOLUTION = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class SDPVerdict(Verdict):
+    """Status and objectives are SDPA's, whatever form the problem was stated in."""
+
+    objective: float
+    dual_objective: float
+    errors: tuple[float, ...]
+    certificate_error: float | None = None
+
+    @classmethod
+    def of(
+        cls, point: object, objective: float, dual_objective: float, errors: tuple[float, ...], tol: float
+    ) -> "SDPVerdict":
+        errors = tuple(map(float, errors))
+        worst = max(map(abs, errors)) if all(map(math.isfinite, errors)) else math.inf
+        return cls(Status.OPTIMAL if worst <= tol else None, worst, point, objective, dual_objective, errors)
+
+
+def verify(problem: SDP, point: Point, tol: float) -> SDPVerdict:
+    """Judge a point by these errors, where `b = 1 + max|c|`, `f = 1 + max|F_0|`, `g = 1 + |c'x| + |F_0.Y|`:
+
+    1. `|F_i.Y - c_i| / b`                 2. `max(0, -lambda_min(Y)) / b`
+    3. `|sum x_i F_i - F_0 - S| / f`       4. `max(0, -lambda_min(S)) / f`
+    5. `(c'x - F_0.Y) / g`                 6. `S.Y / g`
+    """
+    layout, (c_scale, f_scale) = problem._layout, problem._scales
+    exact = problem._slack(point.x)
+    slack = exact if point.slack is None else point.slack
+    point = Point(point.x, point.dual, slack)
+    products = problem._products(point.dual)
+    objective, dual_objective = float(problem.c @ point.x), float(products[0])
+    gap_scale = 1 + abs(objective) + abs(dual_objective)
+    complementarity = float(slack @ point.dual)
+    if not np.isfinite(complementarity + gap_scale):  # so is any point with a NaN or an infinity
+        return SDPVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
+    errors = (
+        norm(products[1:] - problem.c) / c_scale,
+        blocks.negativity(layout, point.dual, _RESOLUTION * tol * c_scale) / c_scale,
+        0.0 if slack is exact else norm(np.subtract(exact, slack, out=exact)) / f_scale,
+        blocks.negativity(layout, slack, _RESOLUTION * tol * f_scale) / f_scale,
+        (objective - dual_objective) / gap_scale,
+        complementarity / gap_scale,
+    )
+    return SDPVerdict.of(point, objective, dual_objective, errors, tol)
