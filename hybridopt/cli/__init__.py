@@ -1,0 +1,67 @@
+"""The command line: parsing and printing only. Commands import the numerical code when they run."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__, compiling
+from ..errors import InputError
+from . import generate, info, methods, solve, verify
+from .text import complain
+
+_COMMANDS = (
+    solve,
+    verify,
+    info,
+    generate,
+    methods,
+)
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="hybridopt", description="Semidefinite programming with verified answers.")
+    parser.add_argument("--version", action="version", version=f"hybridopt {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.register(commands)
+    return parser
+
+
+def _announce_compiling() -> None:
+    complain("compiling kernels for this machine; they are cached, so later runs start at once")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            arguments = _parser().parse_args(argv)
+            if not getattr(arguments, "quiet", False):
+                compiling.listeners.append(_announce_compiling)
+            code = arguments.run(arguments)
+            sys.stdout.flush()
+            return code
+    except InputError as error:
+        complain(f"error: {error}")
+        return _BAD_INPUT
+    except MemoryError:
+        complain("error: the problem does not fit in memory")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    finally:
+        compiling.listeners.clear()

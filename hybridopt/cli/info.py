@@ -1,0 +1,19 @@
+"""`hybridopt info`"""
+
+import argparse
+
+from . import arguments as shared
+from .text import print_json, print_table
+
+
+def register(commands: shared.Commands) -> None:
+    parser = shared.add_command(commands, "info", "show a problem's sizes and structure", run)
+    shared.add_problem(parser)
+    shared.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .. import formats
+
+    (print_json if arguments.json else print_table)(formats.read(arguments.file)._facts())
+    return 0

@@ -1,0 +1,42 @@
+"""`hybridopt solve`"""
+
+import argparse
+from contextlib import nullcontext
+
+from . import arguments as shared
+from .progress import showing
+from .text import exit_code, print_json, print_summary
+
+
+def register(commands: shared.Commands) -> None:
+    parser = shared.add_command(commands, "solve", "solve a problem", run)
+    shared.add_problem(parser)
+    shared.add_solver_settings(parser)
+    parser.add_argument("--start", metavar="SOL", help="begin at this solution file")
+    parser.add_argument("--solution", metavar="OUT", help="write the best point or the certificate here")
+    shared.add_json(parser)
+    parser.add_argument("--quiet", action="store_true", help="print the summary only")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .. import formats, pipeline
+    from ..formats.output import require_writable
+
+    options = shared.method_options(arguments)
+    pipeline.choose(arguments.method, options)
+    state = pipeline.new_run(arguments.tol, arguments.time_limit, arguments.max_iter, arguments.threads)
+    if arguments.solution is not None:
+        require_writable(arguments.solution, inputs=[arguments.file, arguments.start])
+    problem = formats.read(arguments.file)
+    with nullcontext() if arguments.json or arguments.quiet else showing(state):
+        result = pipeline.execute(state, problem, arguments.method, options, arguments.start)
+    try:
+        if arguments.solution is not None:
+            result.write(arguments.solution)
+    finally:
+        if arguments.json:
+            print_json(result.to_dict())
+        else:
+            print(end="" if arguments.quiet else "\n")
+            print_summary(result)
+    return exit_code(result.status)

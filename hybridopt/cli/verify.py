@@ -1,0 +1,26 @@
+"""`hybridopt verify`"""
+
+import argparse
+
+from . import arguments as shared
+from .text import exit_code, print_json, print_summary
+
+
+def register(commands: shared.Commands) -> None:
+    parser = shared.add_command(commands, "verify", "check a solution or a certificate against its problem", run)
+    shared.add_problem(parser)
+    parser.add_argument("solution", metavar="SOLUTION", help="a file from 'solve --solution' or from CSDP")
+    shared.add_tolerance(parser)
+    shared.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .. import formats, pipeline
+
+    state = pipeline.new_run(arguments.tol)
+    result = pipeline.verify(state, formats.read(arguments.file), arguments.solution)
+    if arguments.json:
+        print_json(result.to_dict())
+    else:
+        print_summary(result, omit=("method", "iterations", "seconds"))
+    return exit_code(result.status)

@@ -1,0 +1,128 @@
+"""The frame of a linear SDP."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .. import memory, registry
+from ..arrays import Floats, largest
+from ..errors import InputError, NumericalError, TooLargeError
+from ..formats import solution
+from ..monitor import built
+from ..presolve import Presolved
+from ..problems.point import Point, Ray
+from ..problems.sdp import SDP
+from ..solver import Solver
+from ..verify import certificates, dimacs
+from . import Frame, Verdict
+from .sdp_result import SDPResult
+
+_BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
+_DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
+# A diverging iterate is a ray plus a bounded part. Cutting off what is this small beside the ray bares it.
+_RAY_CUTOFFS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+_MOST_PLOTTED = 40_000  # matrix entries; restoring each iterate of a larger problem would slow the solve
+
+
+def _level(solver: Solver) -> str:
+    return getattr(solver, "presolve", "full")
+
+
+def _verifying_bytes(problem: SDP, solver: Solver) -> float:
+    layout = problem._layout
+    return _BYTES_A_ROW * layout.order + 8.0 * _DENSE_COPIES * layout.length * (_level(solver) == "full")
+
+
+def _solving_bytes(problem: SDP, solver: Solver) -> float:
+    return float(solver.memory(problem)) if hasattr(solver, "memory") else 0.0
+
+
+class SDPFrame(Frame):
+    def __init__(self, problem: SDP, solver: Solver, tol: float) -> None:
+        self.problem, self._tol = problem, tol
+        if _verifying_bytes(problem, solver) > memory.available():
+            self._require_memory(problem, solver)
+        self._presolved = Presolved(problem, _level(solver), tol)
+        self.working = self._presolved.working
+        self.settled = self._presolved.proof
+        if self.settled is None and _level(solver) != "none" and len(self.working.c) == 0:
+            self.settled = self.last_resort()
+        if self.settled is None:
+            self._require_memory(self.working, solver)
+        self.notes = self._describe()
+
+    def _require_memory(self, working: SDP, solver: Solver) -> None:
+        def need(method: Solver) -> float:
+            return _verifying_bytes(self.problem, method) + _solving_bytes(working, method)
+
+        try:
+            memory.require(need(solver), f"solving this problem with {solver.name}")
+        except TooLargeError as refusal:
+            others = (other for other in registry.methods().values() if SDP in other.accepts)
+            fit = [
+                other.name for other in others if hasattr(other, "memory") and need(other) <= memory.available()
+            ]
+            raise TooLargeError(f"{refusal}; {' or '.join(fit) or 'no method'} would fit") from None
+
+    def _describe(self) -> tuple[str, ...]:
+        if self.settled is not None:
+            return ("presolve settled the problem",)
+        before, after = ((len(p.c), p._layout.order, len(p._layout.sizes)) for p in (self.problem, self.working))
+        names = ("variables", "rows", "blocks")
+        changes = [
+            f"{name} {old} -> {new}" for name, old, new in zip(names, before, after, strict=True) if old != new
+        ]
+        return (f"presolve: {', '.join(changes)}",) if changes else ()
+
+    def enter(self, start: Any) -> Point:
+        if isinstance(start, SDPResult):
+            start = start._verdict.point
+        elif isinstance(start, str | os.PathLike):
+            start = solution.read(start, self.problem)
+        elif not isinstance(start, Point):
+            raise InputError(f"start must be the result of an SDP or a solution file, not {type(start).__name__}")
+        start.require_shape(len(self.problem.c), self.problem._layout, "the start")
+        return self._presolved.reduce(start)
+
+    def assess(self, point: Point | Ray) -> Verdict:
+        if isinstance(point, Ray):
+            return self._assess_ray(point)
+        if not isinstance(point, Point):
+            raise NumericalError(f"it offered a {type(point).__name__} where a Point is needed")
+        point.require_shape(len(self.working.c), self.working._layout, "the solver's point")
+        return dimacs.verify(self.problem, self._presolved.restore(point), self._tol)
+
+    def _assess_ray(self, ray: Ray) -> Verdict:
+        layout = self.working._layout
+        diagonal, tried = ray.dual[layout.diagonal()], set()
+        for cutoff in _RAY_CUTOFFS:
+            variables, rows = np.abs(ray.x) > cutoff * largest(ray.x), diagonal > cutoff * largest(diagonal)
+            if (size := variables.sum() + rows.sum()) not in tried:
+                tried.add(size)
+                bare = Ray(ray.x * variables, ray.dual * layout.outer(1.0 * rows))
+                if proof := certificates.verify(self.problem, self._presolved.restore_ray(bare)):
+                    return proof
+        return Verdict(None, np.inf, None)
+
+    def judge(self, solution: Any) -> Verdict:
+        point = self.enter(solution)
+        verdict = self.assess(point)
+        return (
+            verdict if verdict.is_final else certificates.verify(self.problem, Ray(point.x, point.dual)) or verdict
+        )
+
+    def last_resort(self) -> Verdict:
+        return self.assess(Point(np.zeros(len(self.working.c)), np.zeros(self.working._layout.length)))
+
+    def objectives(self, objective: float, bound: float) -> tuple[float, float]:
+        objective, bound = objective + self.working._units.offset, bound + self.working._units.offset
+        return (-bound, -objective) if self.problem._standard else (objective, bound)
+
+    def position(self, point: Any) -> Floats | None:
+        if len(self.problem.c) != 2 or self.problem._layout.length > _MOST_PLOTTED:
+            return None
+        return self._presolved.restore(built(point)).x
+
+    def result(self, verdict: Any, **common: Any) -> SDPResult:
+        return SDPResult.of(self.problem, verdict, **common)

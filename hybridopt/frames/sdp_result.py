@@ -1,0 +1,108 @@
+"""The result of an SDP, in the form and the sign in which the problem was stated."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..formats import solution
+from ..problems.sdp import SDP
+from ..result import Result, Status
+from ..verify.dimacs import SDPVerdict
+
+_SWAPPED = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SDPResult(Result):
+    """`errors` are the six DIMACS errors of the point returned.
+
+    With an infeasible status the variables hold the certificate, scaled to a gain of 1 in its objective.
+    A matrix is a list of blocks: a square array for a PSD block, a vector for a diagonal one.
+    """
+
+    dual_objective: float
+    errors: tuple[float, ...]
+    certificate_error: float | None = field(repr=False)
+    _problem: SDP = field(repr=False)
+    _verdict: SDPVerdict = field(repr=False)
+
+    @staticmethod
+    def of(problem: SDP, verdict: SDPVerdict, *, status: Status, **common: Any) -> "SDPResult":
+        kind: type[SDPResult] = LMIResult
+        objective, bound = verdict.objective, verdict.dual_objective
+        if problem._standard:
+            kind, status, objective, bound = StandardResult, _SWAPPED.get(status, status), -bound, -objective
+        return kind(
+            status=status,
+            objective=objective,
+            dual_objective=bound,
+            errors=verdict.errors,
+            certificate_error=verdict.certificate_error,
+            _problem=problem,
+            _verdict=verdict,
+            **common,
+        )
+
+    def _blocks(self, flat: Floats) -> list[Floats]:
+        return self._problem._layout.split(flat)[: -1 if self._problem._equalities else None]
+
+    def _multipliers(self) -> Floats:
+        count, dual = self._problem._equalities, self._verdict.point.dual
+        return dual[-2 * count : -count] - dual[-count:] if count else np.zeros(0)
+
+    @property
+    def S(self) -> list[Floats]:
+        """The slack matrix."""
+        return self._blocks(self._verdict.point.slack)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the solution in CSDP's layout, for the problem as `hybridopt.write` stores it."""
+        point = self._verdict.point
+        solution.write(path, self._problem._layout, point.x, point.slack, point.dual)
+
+    def _figures(self) -> dict[str, Any]:
+        figures = {"dual_objective": self.dual_objective, "errors": self.errors}
+        return (
+            figures if self.certificate_error is None else {**figures, "certificate_error": self.certificate_error}
+        )
+
+
+class LMIResult(SDPResult):
+    """For `min c'x` with `S = sum x_i F_i - F_0` PSD and `E x = f`."""
+
+    @property
+    def x(self) -> Floats:
+        """The variables."""
+        return self._verdict.point.x
+
+    @property
+    def Y(self) -> list[Floats]:
+        """The dual matrix."""
+        return self._blocks(self._verdict.point.dual)
+
+    @property
+    def w(self) -> Floats:
+        """The multipliers of the equalities."""
+        return self._multipliers()
+
+
+class StandardResult(SDPResult):
+    """For `min C.X + d'u` with `A_i.X + (B u)_i = b_i` and X PSD; `S = C - sum y_i A_i`."""
+
+    @property
+    def X(self) -> list[Floats]:
+        """The matrix variable."""
+        return self._blocks(self._verdict.point.dual)
+
+    @property
+    def u(self) -> Floats:
+        """The free variables."""
+        return self._multipliers()
+
+    @property
+    def y(self) -> Floats:
+        """The multipliers of the constraints."""
+        return -self._verdict.point.x

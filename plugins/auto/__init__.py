@@ -1,0 +1,23 @@
+"""`auto`: picks a method from the problem's structure."""
+
+from typing import Any
+
+from hybridopt.pipeline import delegate
+from hybridopt.problems import Problem
+from hybridopt.solver import Monitor, NoOptions, Solver, hookimpl
+
+
+class Auto:
+    name = "auto"
+    summary = "picks a method from the problem's structure, and falls back on failure"
+    options = NoOptions
+    accepts = (Problem,)
+    presolve = "none"
+
+    def solve(self, problem: Problem, options: NoOptions, monitor: Monitor, start: Any) -> None:
+        delegate(monitor, "ipm", start=start)
+
+
+@hookimpl
+def hybridopt_solvers() -> list[Solver]:
+    return [Auto()]

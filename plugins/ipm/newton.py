@@ -1,0 +1,59 @@
+"""The HKM direction. With `V = S^-1` and the residuals `R = sum x_i F_i - F_0 - S`, `r_i = c_i - F_i.Y`:
+
+dS = R + sum dx_i F_i
+dY = target * V - Y - sym(V (dS Y + dS' dY'))     (dS' and dY' are the predictor's)
+M dx = F.(target * V - sym(V (R Y + dS' dY'))) - c,   M_ij = trace(F_i Y F_j V)
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from hybridopt.arrays import EPSILON, Floats, largest
+from hybridopt.kernels import blocks
+
+from .iterate import Direction, Iterate, Residuals
+
+
+class SchurSolver(Protocol):
+    """A way to solve the Schur complement equation."""
+
+    def update(self, point: Iterate, residuals: Residuals) -> None:
+        """Prepare for solves at this point."""
+
+    def solve(self, rhs: Floats, final: bool) -> Floats:
+        """Return dx, for the step that will be taken if `final`, or else for the predictor."""
+
+    def polish(self, direction: Direction, final: bool) -> None:
+        """Mend, in place, what an inexact dx left of `F_i.dY = r_i`."""
+
+    def log(self) -> dict[str, float]:
+        """Return the columns that it adds to the log."""
+
+
+def dual_response(point: Iterate, slack_change: Floats, onto: Floats | None = None) -> Floats:
+    """Return `sym(V (dS Y + onto))`; `onto` is used up."""
+    operator = point.operator
+    return blocks.symmetric_product(
+        operator.layout, point.slack_inverse, operator.times(slack_change, point.dual, onto)
+    )
+
+
+def newton_direction(
+    schur: SchurSolver, point: Iterate, residuals: Residuals, target: float, curvature: Direction | None = None
+) -> Direction:
+    operator, final = point.operator, target > 0
+    feasible = largest(residuals.slack) <= 4 * EPSILON * largest(point.slack) and residuals.primal_error < 1e-13
+    known = None if feasible else operator.times(residuals.slack, point.dual)
+    if curvature is not None:
+        known = operator.times(curvature.slack, curvature.dual, known)
+    aim = target * operator.pack(point.slack_inverse) if final else np.zeros(operator.size)
+    if known is not None:
+        aim -= operator.pack_product(point.slack_inverse, known)
+    x = schur.solve(operator.measure(aim) - operator.c, final)
+    slack = operator.combine(x)
+    dual = dual_response(point, slack, known)
+    blocks.combine(target, point.slack_inverse, -1.0, point.dual, -1.0, dual)
+    direction = Direction(x, slack if feasible else slack + residuals.slack, dual)
+    schur.polish(direction, final)
+    return direction
