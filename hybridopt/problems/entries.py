@@ -28,7 +28,8 @@ class Entries(NamedTuple):
     @staticmethod
     def joined(parts: "list[Entries]") -> "Entries":
         nothing = np.zeros(0, dtype=np.int32)
-        return Entries.of(*(np.concatenate([nothing, *(part[k] for part in parts)]) for k in range(5)))
+        columns: list[Ints] = [np.concatenate([nothing, *(part[k] for part in parts)]) for k in range(5)]
+        return Entries.of(*columns)
 
     def take(self, which: Ints | Flags | slice) -> "Entries":
         return Entries(*(column[which] for column in self))  # type: ignore[arg-type]
