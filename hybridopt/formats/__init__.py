@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from .containers import container
 from .source import PathLike, Source, load
 
 if TYPE_CHECKING:
@@ -22,9 +23,19 @@ def read(path: PathLike) -> Any:
 
 def parse(source: Source) -> Problem:
     """Read a problem from a file's content."""
+    if container(source) is not None:
+        return _parse_named(source)
     from . import sdpa
 
     return sdpa.parse(source)
+
+
+def _parse_named(source: Source) -> Problem:
+    """The keys of an .npz, .mat or .json file tell which kind of problem it holds."""
+    from . import named
+
+    values = named.parse(source)
+    raise source.error(f"its keys ({' '.join(values) or 'none'}) are not those of a problem")
 
 
 def write(problem: Problem, path: PathLike) -> None:
