@@ -39,6 +39,15 @@ def solve_factored(factor: Floats, vector: Floats) -> None:
         dtrsv(LOWER, TRANSPOSED, NON_UNIT, n, factor, n, vector, 1)
 
 
+def solve_ranked(factor: Floats, order: Ints, rhs: Floats) -> Floats:
+    """Solve with the factor of a matrix whose row k belongs to variable `order[k]`."""
+    ranked = rhs[order]
+    solve_factored(factor, ranked)
+    solution = np.empty_like(ranked)
+    solution[order] = ranked
+    return solution
+
+
 class SchurAssembler:
     """Assembles M for fixed constraint matrices. Row k of M belongs to constraint `order[k]`."""
 
@@ -120,9 +129,4 @@ class SchurFactor:
         raise NumericalError("the Schur complement matrix is not positive definite")
 
     def solve(self, rhs: Floats) -> Floats:
-        order = self._assembler.order
-        ranked = rhs[order]
-        solve_factored(self._matrix, ranked)
-        solution = np.empty_like(ranked)
-        solution[order] = ranked
-        return solution
+        return solve_ranked(self._matrix, self._assembler.order, rhs)

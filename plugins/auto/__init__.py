@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from hybridopt import registry
 from hybridopt.pipeline import delegate
 from hybridopt.problems import Problem
+from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor, NoOptions, Solver, hookimpl
 
 
@@ -15,7 +17,9 @@ class Auto:
     presolve = "none"
 
     def solve(self, problem: Problem, options: NoOptions, monitor: Monitor, start: Any) -> None:
-        delegate(monitor, "ipm", start=start)
+        able = (name for name, solver in registry.methods().items() if isinstance(problem, solver.accepts))
+        method = "ipm" if isinstance(problem, SDP) else next(name for name in able if name != self.name)
+        delegate(monitor, method, start=start)
 
 
 @hookimpl
