@@ -9,13 +9,14 @@ from typing import NoReturn
 
 from .. import __version__, compiling
 from ..errors import InputError
-from . import generate, info, methods, solve, verify
+from . import convert, generate, info, methods, solve, verify
 from .text import complain
 
 _COMMANDS = (
     solve,
     verify,
     info,
+    convert,
     generate,
     methods,
 )

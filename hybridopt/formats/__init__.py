@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -35,14 +36,27 @@ def _parse_named(source: Source) -> Problem:
     from . import named
 
     values = named.parse(source)
+    if "K" in values or "At" in values:
+        from . import sedumi
+
+        return sedumi.parse(source, values)
     raise source.error(f"its keys ({' '.join(values) or 'none'}) are not those of a problem")
 
 
+def _names_mat(path: PathLike) -> bool:
+    return os.fspath(path).lower().removesuffix(".gz").endswith(".mat")
+
+
 def write(problem: Problem, path: PathLike) -> None:
-    """Write an SDP in SDPA's sparse format, gzipped if the name ends in .gz."""
+    """Write an SDP: for SeDuMi if the name ends in .mat, or else in SDPA's sparse format. Add .gz to compress."""
     from ..problems.sdp import SDP
     from . import sdpa
 
     if not isinstance(problem, SDP):
         raise InputError(f"cannot write a {type(problem).__name__} to a file")
-    sdpa.write(problem, path)
+    if _names_mat(path):
+        from . import sedumi
+
+        sedumi.write(problem, path)
+    else:
+        sdpa.write(problem, path)

@@ -1,0 +1,26 @@
+"""`hybridopt convert`"""
+
+import argparse
+
+from . import arguments as shared
+from .text import complain
+
+
+def register(commands: shared.Commands) -> None:
+    parser = shared.add_command(commands, "convert", "convert between SDPA and SeDuMi files", run)
+    shared.add_problem(parser)
+    parser.add_argument(
+        "output", metavar="OUT", help="SeDuMi for .mat, otherwise sparse SDPA; add .gz to compress"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .. import formats
+    from ..formats.output import require_writable
+
+    require_writable(arguments.output, inputs=[arguments.file])
+    problem = formats.read(arguments.file)
+    formats.write(problem, arguments.output)
+    if getattr(problem, "_standard", None) == (not formats._names_mat(arguments.output)):
+        complain("note: SDPA's primal is SeDuMi's dual, so the optimal value changes sign")
+    return 0

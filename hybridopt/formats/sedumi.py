@@ -1,0 +1,127 @@
+"""SeDuMi's data: `min c'x` with `A x = b` and x in the cones that the struct K lists."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, pointers
+from ..errors import InputError
+from ..problems.cones import Cones
+from ..problems.sdp import SDP
+from ..problems.validate import is_sparse, real_array
+from . import named
+from .output import replacing
+from .sdpa import MAX_INDEX
+from .source import PathLike, Source
+
+_CONES = ("f", "l", "q", "r", "s")
+_COMPLEX = ("scomplex", "xcomplex", "ycomplex")
+_UNSUPPORTED = ("e", "ep", "ed", "p", "pow", "z", "rank")  # other programs' additions that change the problem
+
+
+def parse(source: Source, values: Mapping[str, Any]) -> SDP:
+    key = next((name for name in ("A", "At", "AT") if name in values), "A")
+    cost = "C" if "C" in values and "c" not in values else "c"
+    named.require(source, values, (key, "b", cost, "K"), "a SeDuMi problem")
+    try:
+        cones, A, b = _cones(values["K"]), _triplets(values[key], key), _vector(values["b"], "b").toarray().ravel()
+        At = _oriented(A, key, cones.length, len(b))
+        if (
+            key == "A"
+            and "At" in values
+            and _differ(At, _oriented(_triplets(values["At"], "At"), "At", *At.shape))
+        ):
+            raise InputError("A and At are both given, and they differ; keep one")
+        c = _vector(values[cost], cost)
+        if c.shape[0] <= 1 and c.nnz == 0:  # SeDuMi's way to write a feasibility problem
+            c = sparse.coo_array((cones.length, 1))
+        if c.shape[0] != cones.length:
+            raise InputError(f"{cost} has {c.shape[0]} entries, but the cones of K have {cones.length}")
+        return cones.problem(b, sparse.hstack([-c, At], format="coo"), standard=True)
+    except InputError as error:
+        raise type(error)(f"{source.name}: {error}") from None
+
+
+def _triplets(value: Any, name: str) -> Any:
+    """Return a matrix in a format whose size does not grow with its shape."""
+    if is_sparse(value):
+        listed = value.tocoo()
+        return sparse.coo_array((real_array(listed.data, name), (listed.row, listed.col)), shape=listed.shape)
+    array = np.atleast_2d(real_array(value, name))
+    if array.ndim > 2:
+        raise InputError(f"{name} must be a matrix, not of shape {array.shape}")
+    return sparse.coo_array(array)
+
+
+def _vector(value: Any, name: str) -> Any:
+    matrix = _triplets(value, name)
+    if min(matrix.shape) > 1:
+        raise InputError(f"{name} must be a vector, not of shape {matrix.shape}")
+    places = matrix.row + matrix.col, np.zeros_like(matrix.row)
+    return sparse.coo_array((matrix.data, places), shape=(matrix.shape[0] * matrix.shape[1], 1))
+
+
+def _differ(left: Any, right: Any) -> bool:
+    return bool((left.tocsc() != right.tocsc()).nnz)
+
+
+def _oriented(matrix: Any, name: str, length: int, count: int) -> Any:
+    """Return the matrix with one column a constraint. Only a square one is taken by its name."""
+    if count == 0 and 0 in matrix.shape:
+        return sparse.coo_array((length, 0))
+    for candidate in (matrix.T, matrix) if name == "A" else (matrix, matrix.T):
+        if candidate.shape == (length, count):
+            return candidate
+    shape = " x ".join(map(str, matrix.shape))
+    raise InputError(f"{name} is {shape}, but b has {count} entries and the cones of K have {length}")
+
+
+def _cones(struct: Any) -> Cones:
+    if not isinstance(struct, dict):
+        raise InputError(f"K must be a struct with some of the fields {' '.join(_CONES)}")
+
+    def numbers(field: str) -> Floats:
+        found = np.zeros(0) if struct.get(field) is None else real_array(struct[field], f"K.{field}").ravel()
+        return found[found != 0]
+
+    for field in (*_COMPLEX, *_UNSUPPORTED):
+        if len(numbers(field)):
+            raise InputError(f"K.{field} is not supported: only real cones of the kinds {' '.join(_CONES)} are")
+    sizes = {}
+    for field in _CONES:
+        found, least = numbers(field), 2 if field == "r" else 1
+        for bad in found[(found < least) | (found > MAX_INDEX) | (found != np.floor(found))][:1]:
+            raise InputError(f"K.{field} must hold integers from {least} to {MAX_INDEX}, not {bad:.15g}")
+        sizes[field] = tuple(map(int, found))
+    if 2 * sum(sizes["f"]) + sum(sum(sizes[field]) for field in _CONES[1:]) > MAX_INDEX:
+        raise InputError(f"the cones of K are too large: the limit is {MAX_INDEX} rows in all")
+    return Cones(sum(sizes["f"]), sum(sizes["l"]), sizes["q"], sizes["r"], sizes["s"])
+
+
+def write(problem: SDP, path: PathLike) -> None:
+    """Write the standard form, with free variables for equalities and all diagonal blocks gathered in K.l."""
+    from scipy.io import savemat
+
+    sizes, free = problem._layout.sizes, problem._equalities
+    kinds = np.where(sizes > 0, 2, 1)
+    lengths = np.diff(problem._layout.offsets)
+    if free:
+        kinds[-1], lengths[-1] = 0, free
+    order = np.argsort(kinds, kind="stable")
+    starts = pointers(lengths[order])[np.argsort(order)]
+    if lengths.sum() > MAX_INDEX:
+        raise InputError(f"a .mat file holds at most {MAX_INDEX} rows, and these blocks need {lengths.sum()}")
+    entries = problem._entries
+    entries = entries.take((kinds[entries.block] > 0) | (entries.row < free))
+    stride, start, off = np.maximum(sizes, 0)[entries.block], starts[entries.block], entries.row != entries.col
+    rows = np.r_[start + stride * entries.row + entries.col, (start + stride * entries.col + entries.row)[off]]
+    value, columns = np.r_[entries.value, entries.value[off]], np.r_[entries.matrix, entries.matrix[off]]
+    data = sparse.csc_array((value, (rows, columns)), shape=(int(lengths.sum()), len(problem.c) + 1))
+    K = {"f": float(free), "l": float(lengths[kinds == 1].sum()), "s": sizes[sizes > 0].astype(float)}
+    content = io.BytesIO()  # savemat seeks, which a pipe or a gzip stream cannot
+    savemat(content, {"At": data[:, 1:], "b": problem.c[:, None], "c": -data[:, [0]], "K": K}, do_compression=True)
+    with replacing(path) as file:
+        file.write(content.getbuffer())
