@@ -122,7 +122,7 @@ class Monitor:
         if point is not None:
             if error <= self.tol:
                 self.check(point)
-            elif self._unverified is None or error < self._unverified[0]:
+            elif self._unverified is None or error <= self._unverified[0]:
                 self._unverified = (error if error == error else math.inf, point)
         if self.finished or (point is not None and self._watcher is not None and self._watcher(point, error)):
             return True

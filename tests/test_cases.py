@@ -11,7 +11,7 @@ with open(CASES / "expected.csv") as file:
     EXPECTED = [tuple(row.values()) for row in csv.DictReader(file)]
 
 
-@pytest.mark.parametrize("method", ["auto", "ipm"])
+@pytest.mark.parametrize("method", ["auto", "ipm", "sdpcut"])
 @pytest.mark.parametrize(("name", "status", "value"), [row for row in EXPECTED if row[1] != "refused"])
 def test_answer(cli, tmp_path, method, name, status, value):
     code, out, _ = cli("solve", CASES / name, "--method", method, "--json", "--solution", tmp_path / "sol")

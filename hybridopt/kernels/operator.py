@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, sums
 from ..problems.sdp import SDP
+from . import blocks
 from . import pattern as packing
 from .boundary import LANCZOS_FROM
 from .jit import kernel
@@ -67,6 +68,9 @@ class Operator:
         """Return the trace inner product of two packed matrices."""
         return float((first * self.multiplicity) @ second)
 
+    def norm(self, packed: Floats) -> float:
+        return self.inner(packed, packed) ** 0.5
+
     def pack(self, full: Floats) -> Floats:
         out = np.empty(self.size)
         packing.pack(self.layout, self.pattern, full, out)
@@ -88,6 +92,10 @@ class Operator:
         out = np.empty(self.size)
         packing.pack_product(self.layout, self.pattern, left, right, self._work, out)
         return out
+
+    def sandwich(self, left: Floats, packed: Floats, right: Floats, onto: Floats | None = None) -> Floats:
+        """Return the symmetric part of `left @ (packed @ right + onto)` in full; `onto` is used up."""
+        return blocks.symmetric_product(self.layout, left, self.times(packed, right, onto))
 
     def schur_product(self, left: Floats, right: Floats, v: Floats) -> Floats:
         """Return `M v`, where `M_ij = trace(F_i left F_j right)`, without forming M."""

@@ -14,6 +14,10 @@ class Units(NamedTuple):
         """Estimate error 1 from `F_i.Y - c_i`."""
         return norm(self.cost_weights * residual)
 
+    def harm(self, miss: Floats, x: Floats, gap_scale: float) -> float:
+        """Estimate what a miss in `F_i.Y` adds to error 1 or to error 5."""
+        return max(self.dual_error(miss), abs(float(miss @ x)) / gap_scale)
+
     def gap_scale(self, objective: float, dual_objective: float) -> float:
         """Return the denominator of errors 5 and 6."""
         return 1 + abs(objective + self.offset) + abs(dual_objective + self.offset)

@@ -31,14 +31,6 @@ class SchurSolver(Protocol):
         """Return the columns that it adds to the log."""
 
 
-def dual_response(point: Iterate, slack_change: Floats, onto: Floats | None = None) -> Floats:
-    """Return `sym(V (dS Y + onto))`; `onto` is used up."""
-    operator = point.operator
-    return blocks.symmetric_product(
-        operator.layout, point.slack_inverse, operator.times(slack_change, point.dual, onto)
-    )
-
-
 def newton_direction(
     schur: SchurSolver, point: Iterate, residuals: Residuals, target: float, curvature: Direction | None = None
 ) -> Direction:
@@ -52,7 +44,7 @@ def newton_direction(
         aim -= operator.pack_product(point.slack_inverse, known)
     x = schur.solve(operator.measure(aim) - operator.c, final)
     slack = operator.combine(x)
-    dual = dual_response(point, slack, known)
+    dual = operator.sandwich(point.slack_inverse, slack, point.dual, known)
     blocks.combine(target, point.slack_inverse, -1.0, point.dual, -1.0, dual)
     direction = Direction(x, slack if feasible else slack + residuals.slack, dual)
     schur.polish(direction, final)

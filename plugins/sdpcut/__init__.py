@@ -1,0 +1,48 @@
+"""SDP-CUT: cutting planes and weighted analytic centres, after Cooper (2012)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hybridopt.problems.sdp import SDP
+from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
+
+
+@dataclass(frozen=True)
+class SDPCutOptions:
+    line_search: Literal["exact", "bisection", "damped"] = option("exact", "how a Newton step's length is found")
+    hessian_repair: Literal["shift", "replace", "none"] = option(
+        "shift", "what is done to the eigenvalues of a Hessian that rounding has made indefinite"
+    )
+    derivatives: Literal["factor", "inverse", "sqrt"] = option(
+        "factor", "gradient and Hessian from the slack's Cholesky factor, its inverse or its inverse square root"
+    )
+    weight: float | None = option(None, "the weight w of the cut; by default it follows the size", above=0)
+    epsilon: float | None = option(None, "the room that a new cut leaves; by default it follows the gap", above=0)
+    back_off: bool = option(True, "far from the centre, stop a little short of the line's minimum")
+    delta: float = option(1e-14, "the least eigenvalue of a repaired Hessian with unit diagonal", above=0, below=1)
+    wtol: float | None = option(
+        None, "the Newton decrement that ends a centring; by default a dual point ends it", above=0
+    )
+    stol: float | None = option(None, "stop when a cut lowers the objective by less than this", above=0)
+    wmax: int | None = option(None, "the most Newton steps for one centre", above=0)
+    smax: int | None = option(None, "the most cuts", above=0)
+
+
+class SDPCut:
+    name = "sdpcut"
+    summary = "SDP-CUT: cutting planes and weighted analytic centres"
+    options = SDPCutOptions
+    accepts = (SDP,)
+
+    def memory(self, problem: SDP) -> float:
+        return 8.0 * (2 * len(problem.c) ** 2 + 10 * problem._layout.length)
+
+    def solve(self, problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
+        from .phases import solve
+
+        solve(problem, options, monitor, start)
+
+
+@hookimpl
+def hybridopt_solvers() -> list[Solver]:
+    return [SDPCut()]

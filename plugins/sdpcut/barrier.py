@@ -1,0 +1,96 @@
+"""The barrier `-log det S(x) + |x|^2 / (2 R^2)` and its Newton systems.
+
+The second term stands in for a box: it gives an unbounded region a centre, but it is no constraint. It adds
+`mu x / R^2` to the dual residual, which vanishes with the gap and which the verifier sees.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridopt.arrays import Floats, norm
+from hybridopt.errors import NumericalError
+from hybridopt.kernels import blocks
+from hybridopt.kernels.operator import Operator
+from hybridopt.kernels.repair import replace_eigenvalues, shift_eigenvalues
+from hybridopt.kernels.schur import factor_matrix, solve_ranked
+from hybridopt.problems.sdp import SDP
+
+from . import SDPCutOptions
+from .derivatives import FORMS
+
+_RADIUS = 1e3  # the first R, in units of the norm of F_0
+_GROWTH = 3.0  # R grows in few large steps, since each one moves the centre
+_REPAIRS = 5  # a repair's own rounding can call for a larger delta
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    """A point x with its packed slack and that slack's Cholesky factor."""
+
+    x: Floats
+    slack: Floats
+    factor: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class NewtonSystem:
+    """With gradient -g and Hessian H, the Newton step for `c'x / mu` is `centring - descent / mu`."""
+
+    point: Interior
+    inverse: Floats
+    stiffness: float  # 1 / R^2
+    g: Floats
+    centring: Floats  # H^-1 g
+    descent: Floats  # H^-1 c
+
+
+class Barrier:
+    def __init__(self, problem: SDP, options: SDPCutOptions) -> None:
+        self.operator, self.units, self._options = Operator(problem), problem._units, options
+        self._derivatives = FORMS[options.derivatives](problem, self.operator)
+        self._matrix = np.zeros((len(problem.c),) * 2)
+        self.latest: NewtonSystem | None = None
+        self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
+        self.repairs = 0
+
+    def interior(self, x: Floats) -> Interior | None:
+        slack = self.operator.slack(x)
+        factor = self.operator.unpack(slack)
+        return Interior(x, slack, factor) if blocks.factor_in_place(self.operator.layout, factor) else None
+
+    def make_room(self, x: Floats) -> None:
+        """Enlarge R if the objective pushed x outward: the barrier alone keeps `|x|^2 / R^2` below the order."""
+        order = self.operator.layout.order
+        if norm(x) > self.radius * order**0.5:
+            self.radius = _GROWTH * norm(x) / order**0.5
+
+    def newton_system(self, point: Interior, stiffness: float | None = None) -> NewtonSystem:
+        stiffness = self.radius**-2 if stiffness is None else stiffness
+        inverse = self._derivatives.inverse(point.slack, point.factor)
+        self.latest = None
+        self._factor(point, inverse, stiffness)
+        g = self._derivatives.traces(point.slack, inverse) - stiffness * point.x
+        self.latest = NewtonSystem(point, inverse, stiffness, g, self.solve(g), self.solve(self.operator.c))
+        return self.latest
+
+    def solve(self, rhs: Floats) -> Floats:
+        """Solve with the Hessian of the `latest` Newton system."""
+        return solve_ranked(self._matrix, self._derivatives.order, rhs)
+
+    def _factor(self, point: Interior, inverse: Floats, stiffness: float) -> None:
+        matrix, repair = self._matrix, self._options.hessian_repair
+        diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
+        for attempt in range(1 if repair == "none" else 1 + _REPAIRS):
+            self._derivatives.hessian(point.slack, inverse, matrix)
+            diagonal += stiffness
+            if attempt and np.isfinite(matrix).all():
+                scale = np.sqrt(np.abs(diagonal))
+                matrix /= scale * scale[:, None]
+                mend = shift_eigenvalues if repair == "shift" else replace_eigenvalues
+                mend(matrix, self._options.delta * 100.0 ** (attempt - 1))
+                matrix *= scale * scale[:, None]
+            if factor_matrix(matrix):
+                self.repairs += attempt > 0
+                return
+        raise NumericalError("the Hessian is not positive definite")

@@ -1,0 +1,89 @@
+"""SDP-CUT's loop: cut off the worse points, then move to the weighted analytic centre of what is left."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hybridopt.arrays import Floats
+from hybridopt.errors import NumericalError
+from hybridopt.kernels.boundary import spectrum
+from hybridopt.kernels.linesearch import BarrierLine, bisection_step, damped_step, exact_step
+
+from . import SDPCutOptions
+from .barrier import Barrier, Interior, NewtonSystem
+from .cuts import QUADRATIC_REGION, Cut, Step
+from .dual import Bound, best_bound
+
+_SEARCH_TOLERANCE = 1e-6
+_BACK_OFF = 0.9  # the line's minimum lies so near the boundary that the next steps would crawl
+_RETREAT, _RETREATS = 0.8, 40  # when rounding puts a step outside
+_IDLE_STEPS = 20  # in which the objective does not change at all, before giving up
+
+
+class State(NamedTuple):
+    """An iterate, with the latest dual point."""
+
+    x: Floats
+    objective: float
+    bound: Bound | None
+    cut: Cut
+    decrement: float
+
+
+def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, floor: float) -> Iterator[State]:
+    """Yield the state before each Newton step. No step takes the objective below `floor`."""
+    operator, c = barrier.operator, barrier.operator.c
+    cut, bound, objectives = Cut(options, operator.layout.order), None, []
+    system = barrier.newton_system(point)
+    cut.place_first(c, system)
+    while True:
+        objectives.append(objective := float(c @ point.x))
+        step = cut.newton_step(c, system)
+        found = best_bound(operator, system, step.force)
+        bound = found or bound
+        yield State(point.x, objective, bound, cut, step.decrement)
+        if not math.isfinite(step.decrement) or _is_stuck(objectives):
+            raise NumericalError("the centres no longer move")
+        if cut.is_centred(step, found):
+            if cut.is_last(objective):
+                return
+            cut.place_next(objective, step, found)
+            step = cut.newton_step(c, system)
+        length = _step_length(barrier, system, cut, step)
+        if objective + length * (c @ step.x) < floor:
+            length = (floor - objective) / float(c @ step.x)
+        point = _advance(barrier, point, cut, step, length)
+        cut.count_step()
+        barrier.make_room(point.x)
+        system = barrier.newton_system(point)
+
+
+def _is_stuck(objectives: list[float]) -> bool:
+    recent = objectives[-_IDLE_STEPS:]
+    return len(recent) == _IDLE_STEPS and max(recent) - min(recent) <= 100 * math.ulp(recent[-1])
+
+
+def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Step) -> float:
+    operator, point, options = barrier.operator, system.point, cut.options
+    if options.line_search == "damped":
+        return damped_step(step.decrement)
+    line = BarrierLine(
+        spectrum(operator.layout, point.factor, operator.unpack(operator.combine(step.x))),
+        float(cut.weight),
+        float(operator.c @ step.x / (operator.c @ point.x - cut.level)),
+        float(system.stiffness * (point.x @ step.x)),
+        float(system.stiffness * (step.x @ step.x)),
+    )
+    # Near the centre g' is too flat for bisection, so the paper hands over to the exact search.
+    bisect = options.line_search == "bisection" and step.decrement >= QUADRATIC_REGION
+    length = (bisection_step if bisect else exact_step)(line, _SEARCH_TOLERANCE)
+    return _BACK_OFF * length if options.back_off and step.decrement > 1 else length
+
+
+def _advance(barrier: Barrier, point: Interior, cut: Cut, step: Step, length: float) -> Interior:
+    for _ in range(_RETREATS):
+        x = point.x + length * step.x
+        if barrier.operator.c @ x < cut.level and (moved := barrier.interior(x)) is not None:
+            return moved
+        length *= _RETREAT
+    raise NumericalError("the point is too close to the boundary to move")

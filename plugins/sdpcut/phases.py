@@ -1,0 +1,110 @@
+"""The two runs of the loop: one finds an interior point, the other the optimum."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from hybridopt.arrays import Floats, norm
+from hybridopt.errors import NumericalError
+from hybridopt.problems.entries import Entries
+from hybridopt.problems.point import Point, Ray
+from hybridopt.problems.sdp import SDP
+from hybridopt.solver import Monitor
+
+from . import SDPCutOptions
+from .barrier import Barrier
+from .dual import Bound, dual_matrix
+from .loop import State, cut_and_centre
+
+_ITERATIONS = {"exact": 1000, "bisection": 1000, "damped": 10_000}
+_DEPTH = 0.1  # how far inside the first run may go, as a share of how far outside it began
+_DIVERGED = 1e-7  # how small the data is beside an x that may be a ray
+_BEYOND_USE = 1e-3  # a gap this far below the tolerance shows that rounding, not the gap, is what is left
+_THINNEST = 1e-12  # beside the slack's size: a region with no deeper interior has none
+
+
+def solve(problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
+    x = np.zeros(len(problem.c)) if start is None else start.x
+    barrier = Barrier(problem, options)
+    try:
+        if barrier.interior(x) is None:
+            monitor.phase = "sdpcut: start"
+            found = _find_interior(problem, barrier, x, options, monitor)
+            if found is None:
+                return
+            x, monitor.phase = found, "sdpcut"
+        if problem.c.any():
+            _minimise(barrier, x, options, monitor)
+        else:
+            monitor.check(_point(barrier, x, None))
+    except NumericalError as limit:
+        monitor.note(f"sdpcut stopped: {limit}")
+    finally:
+        monitor.details["hessian_repairs"] = barrier.repairs
+
+
+def _states(
+    barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor, floor: float = -math.inf
+) -> Iterator[State]:
+    point = barrier.interior(x)
+    if point is None:
+        raise NumericalError("rounding hides the interior of the feasible region")
+    counter = monitor.iterations(_ITERATIONS[options.line_search])
+    return (state for _, state in zip(counter, cut_and_centre(barrier, point, options, floor), strict=False))
+
+
+def _point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point:
+    return Point(x, dual_matrix(barrier, bound) if bound else np.zeros(barrier.operator.layout.length))
+
+
+def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor) -> None:
+    operator, units = barrier.operator, barrier.units
+    data = operator.norm(operator.constant) * norm(operator.c)
+    for x, objective, bound, cut, decrement in _states(barrier, x, options, monitor):  # noqa: B020
+        if data < -_DIVERGED * objective:
+            monitor.check(Ray(x, np.zeros(operator.layout.length)))
+        error, lower, spent = math.inf, math.nan, False
+        if bound is not None:
+            lower, scale = bound.value, units.gap_scale(objective, bound.value)
+            gap = max(abs(objective - lower), objective - lower + float(bound.residual @ x)) / scale
+            error = max(gap, units.dual_error(bound.residual))
+            spent = error < _BEYOND_USE * monitor.tol
+        monitor.details["cuts"] = cut.number
+        values = {"cut": cut.number, "level": cut.level + units.offset, "decrement": decrement}
+        if monitor.report(partial(_point, barrier, x, bound), error, objective, lower, **values) or spent:
+            return
+
+
+def _find_interior(
+    problem: SDP, barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor
+) -> Floats | None:
+    """Minimise t subject to `S(x) + t I` PSD until t is negative, or until Y proves that it cannot be.
+
+    If the least t is 0, the region has no interior, and `barrier` is widened by a rounding error.
+    """
+    layout, count, operator = problem._layout, len(problem.c), barrier.operator
+    block, row = layout.rows()
+    identity = Entries.of(np.full(layout.order, count + 1), block, row, row, np.ones(layout.order))
+    entries = Entries.joined([problem._entries, identity])
+    # The paper's fixed settings and stopping rules are for its own problem, not for this one.
+    settings = SDPCutOptions(options.line_search, options.hessian_repair, options.derivatives, delta=options.delta)
+    lifted = Barrier(SDP._of(np.r_[np.zeros(count), 1.0], layout.sizes, entries), settings)
+    outside = 2 * operator.norm(operator.slack(x)) or 1.0
+    thinnest = _THINNEST * outside
+    lifted_states = _states(lifted, np.r_[x, outside], settings, monitor, -_DEPTH * outside)
+    for point, shift, bound, _, decrement in lifted_states:
+        x = point[:-1]
+        if shift < 0:
+            return x
+        if shift < thinnest and (bound is None or bound.value > -thinnest):
+            monitor.note(f"the feasible region seems to have no interior, and is widened by {2 * shift:.0e}")
+            operator.constant = operator.constant - 2 * shift * operator.on_diagonal
+            return x
+        if bound is not None and bound.value > bound.gap:
+            monitor.check(Ray(np.zeros(count), dual_matrix(lifted, bound)))
+        best = partial(_point, barrier, x, None)
+        if monitor.report(best, math.inf, float(problem.c @ x), outside=shift, decrement=decrement):
+            break
+    return None
