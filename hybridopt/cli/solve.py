@@ -28,6 +28,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.solution is not None:
         require_writable(arguments.solution, inputs=[arguments.file, arguments.start])
     problem = formats.read(arguments.file)
+    if arguments.solution is not None:
+        problem._require_storable(arguments.solution)
     with nullcontext() if arguments.json or arguments.quiet else showing(state):
         result = pipeline.execute(state, problem, arguments.method, options, arguments.start)
     try:

@@ -9,7 +9,9 @@ from .text import exit_code, print_json, print_summary
 def register(commands: shared.Commands) -> None:
     parser = shared.add_command(commands, "verify", "check a solution or a certificate against its problem", run)
     shared.add_problem(parser)
-    parser.add_argument("solution", metavar="SOLUTION", help="a file from 'solve --solution' or from CSDP")
+    parser.add_argument(
+        "solution", metavar="SOLUTION", help="a file from 'solve --solution' (text or .npz) or from CSDP"
+    )
     shared.add_tolerance(parser)
     shared.add_json(parser)
 

@@ -1,23 +1,34 @@
-"""Solution files in CSDP's layout: x on the first line, then the entries of S (matrix 1) and Y (matrix 2)."""
+"""Solution files: arrays (see `solution_arrays`), or text in CSDP's layout.
+
+The text has x on the first line, then the entries of S (matrix 1) and Y (matrix 2).
+"""
+
+import os
 
 import numpy as np
 
 from .. import memory
-from ..arrays import Floats
+from ..errors import TooLargeError
 from ..problems.entries import Entries
-from ..problems.layout import Layout
+from ..problems.factored import FactoredPoint
 from ..problems.point import Point
 from ..problems.sdp import SDP
+from .containers import container
 from .numbers import NumberLines, write_entries, write_vector
 from .output import replacing
 from .source import PathLike, load
 
 _SLACK, _DUAL = 1, 2
 _PLACES_AT_ONCE = 1 << 20
+_MOST_IN_TEXT = 10**8  # entries of a matrix: a block of 10,000 rows, and 1.5 GB of text
 
 
-def read(path: PathLike, problem: SDP) -> Point:
+def read(path: PathLike, problem: SDP) -> Point | FactoredPoint:
     source, layout, count = load(path), problem._layout, len(problem.c)
+    if container(source) is not None:
+        from . import solution_arrays  # SciPy's sparse module is slow to import
+
+        return solution_arrays.parse(source, problem)
     lines = NumberLines(source)
     if len(lines) == 0 and count:
         raise source.error("the file is empty")
@@ -32,10 +43,28 @@ def read(path: PathLike, problem: SDP) -> Point:
     return Point(x.copy(), dual=matrices[1], slack=matrices[0])
 
 
-def write(path: PathLike, layout: Layout, x: Floats, slack: Floats, dual: Floats) -> None:
+def _wants_arrays(path: PathLike) -> bool:
+    return os.fspath(path).lower().removesuffix(".gz").endswith(".npz")
+
+
+def require_sensible(path: PathLike, problem: SDP) -> None:
+    """Refuse a text file of many gigabytes."""
+    if not _wants_arrays(path) and problem._layout.length > _MOST_IN_TEXT:
+        size = memory.describe(15.0 * problem._layout.length)
+        raise TooLargeError(f"this solution would take {size} in CSDP's layout; give {path} the ending .npz")
+
+
+def write(path: PathLike, problem: SDP, point: Point | FactoredPoint) -> None:
+    require_sensible(path, problem)
+    if _wants_arrays(path):
+        from . import solution_arrays
+
+        return solution_arrays.write(path, problem, point)
+    layout, point = problem._layout, point if isinstance(point, Point) else point.expanded(problem)
+    slack = problem._slack(point.x) if point.slack is None else point.slack
     with replacing(path) as file:
-        write_vector(file, x)
-        for number, flat in ((_SLACK, slack), (_DUAL, dual)):
+        write_vector(file, point.x)
+        for number, flat in ((_SLACK, slack), (_DUAL, point.dual)):
             for start in range(0, len(flat), _PLACES_AT_ONCE):
                 places = start + np.flatnonzero(flat[start : start + _PLACES_AT_ONCE])
                 block, row, col = layout.locate(places)

@@ -11,6 +11,7 @@ from ..errors import InputError, NumericalError, TooLargeError
 from ..formats import solution
 from ..monitor import built
 from ..presolve import Presolved
+from ..problems.factored import FactoredPoint
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
 from ..solver import Solver
@@ -22,6 +23,7 @@ _BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
 _DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
 # A diverging iterate is a ray plus a bounded part. Cutting off what is this small beside the ray bares it.
 _RAY_CUTOFFS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+_MOST_UNFACTORED = 10**7  # matrix entries of a point that is only a placeholder
 _MOST_PLOTTED = 40_000  # matrix entries; restoring each iterate of a larger problem would slow the solve
 
 
@@ -41,6 +43,7 @@ def _solving_bytes(problem: SDP, solver: Solver) -> float:
 class SDPFrame(Frame):
     def __init__(self, problem: SDP, solver: Solver, tol: float) -> None:
         self.problem, self._tol = problem, tol
+        self._takes_factors = _level(solver) == "sparse"
         if _verifying_bytes(problem, solver) > memory.available():
             self._require_memory(problem, solver)
         self._presolved = Presolved(problem, _level(solver), tol)
@@ -75,23 +78,43 @@ class SDPFrame(Frame):
         ]
         return (f"presolve: {', '.join(changes)}",) if changes else ()
 
-    def enter(self, start: Any) -> Point:
+    def _given(self, start: Any) -> Point | FactoredPoint:
         if isinstance(start, SDPResult):
             start = start._verdict.point
         elif isinstance(start, str | os.PathLike):
             start = solution.read(start, self.problem)
-        elif not isinstance(start, Point):
+        elif not isinstance(start, Point | FactoredPoint):
             raise InputError(f"start must be the result of an SDP or a solution file, not {type(start).__name__}")
         start.require_shape(len(self.problem.c), self.problem._layout, "the start")
-        return self._presolved.reduce(start)
+        return start
 
-    def assess(self, point: Point | Ray) -> Verdict:
+    def enter(self, start: Any) -> Point | FactoredPoint:
+        point = self._given(start)
+        if isinstance(point, Point):
+            return self._presolved.reduce(point)
+        if self._takes_factors:
+            return self._presolved.reduce_factored(point)
+        return self._presolved.reduce(point.expanded(self.problem))
+
+    def _restored(self, point: Point | FactoredPoint) -> Point | FactoredPoint:
+        if isinstance(point, Point):
+            return self._presolved.restore(point)
+        if self._takes_factors or not self._presolved.steps:
+            return self._presolved.restore_factored(point)
+        return self._presolved.restore(point.expanded(self.working))
+
+    def assess(self, point: Point | FactoredPoint | Ray) -> Verdict:
         if isinstance(point, Ray):
             return self._assess_ray(point)
-        if not isinstance(point, Point):
+        if not isinstance(point, Point | FactoredPoint):
             raise NumericalError(f"it offered a {type(point).__name__} where a Point is needed")
         point.require_shape(len(self.working.c), self.working._layout, "the solver's point")
-        return dimacs.verify(self.problem, self._presolved.restore(point), self._tol)
+        point = self._restored(point)
+        if isinstance(point, Point):
+            return dimacs.verify(self.problem, point, self._tol)
+        from ..verify import factored  # its kernels are of no use to the other methods
+
+        return factored.verify(self.problem, point, self._tol)
 
     def _assess_ray(self, ray: Ray) -> Verdict:
         layout = self.working._layout
@@ -106,14 +129,17 @@ class SDPFrame(Frame):
         return Verdict(None, np.inf, None)
 
     def judge(self, solution: Any) -> Verdict:
-        point = self.enter(solution)
+        point = self._given(solution)
         verdict = self.assess(point)
-        return (
-            verdict if verdict.is_final else certificates.verify(self.problem, Ray(point.x, point.dual)) or verdict
-        )
+        if verdict.is_final or isinstance(point, FactoredPoint):
+            return verdict
+        return certificates.verify(self.problem, Ray(point.x, point.dual)) or verdict
 
     def last_resort(self) -> Verdict:
-        return self.assess(Point(np.zeros(len(self.working.c)), np.zeros(self.working._layout.length)))
+        x, layout = np.zeros(len(self.working.c)), self.working._layout
+        if self._takes_factors or self.problem._layout.length > _MOST_UNFACTORED:
+            return self.assess(FactoredPoint(x, np.zeros((layout.order, 1))))
+        return self.assess(Point(x, np.zeros(layout.length)))
 
     def objectives(self, objective: float, bound: float) -> tuple[float, float]:
         objective, bound = objective + self.working._units.offset, bound + self.working._units.offset
@@ -122,7 +148,7 @@ class SDPFrame(Frame):
     def position(self, point: Any) -> Floats | None:
         if len(self.problem.c) != 2 or self.problem._layout.length > _MOST_PLOTTED:
             return None
-        return self._presolved.restore(built(point)).x
+        return self._restored(built(point)).x
 
     def result(self, verdict: Any, **common: Any) -> SDPResult:
         return SDPResult.of(self.problem, verdict, **common)

@@ -2,12 +2,15 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..formats import solution
+from ..problems.factored import FactoredPoint
+from ..problems.point import Point
 from ..problems.sdp import SDP
 from ..result import Result, Status
 from ..verify.dimacs import SDPVerdict
@@ -21,6 +24,7 @@ class SDPResult(Result):
 
     With an infeasible status the variables hold the certificate, scaled to a gain of 1 in its objective.
     A matrix is a list of blocks: a square array for a PSD block, a vector for a diagonal one.
+    A factored solution (see `factors`) is multiplied out only when a matrix is asked for.
     """
 
     dual_objective: float
@@ -35,6 +39,10 @@ class SDPResult(Result):
         objective, bound = verdict.objective, verdict.dual_objective
         if problem._standard:
             kind, status, objective, bound = StandardResult, _SWAPPED.get(status, status), -bound, -objective
+        if verdict.psd_check is not None:
+            common["details"] = {**common["details"], "psd_check": verdict.psd_check}
+        if verdict.psd_check == "lanczos":
+            common["notes"] += ("S is too large to factorise: its least eigenvalue is a Lanczos estimate",)
         return kind(
             status=status,
             objective=objective,
@@ -46,22 +54,38 @@ class SDPResult(Result):
             **common,
         )
 
+    @cached_property
+    def _full(self) -> Any:
+        point: Point | FactoredPoint = self._verdict.point
+        return point if isinstance(point, Point) else point.expanded(self._problem)
+
+    @property
+    def factors(self) -> list[Floats] | None:
+        """For a factored solution, each block's R: the block of Y (or X) is `R R'`, or its diagonal. Else None."""
+        point, problem = self._verdict.point, self._problem
+        if isinstance(point, Point):
+            return None
+        return np.split(point.factor, problem._layout.first_rows[1:])[: -2 if problem._equalities else -1]
+
     def _blocks(self, flat: Floats) -> list[Floats]:
         return self._problem._layout.split(flat)[: -1 if self._problem._equalities else None]
 
     def _multipliers(self) -> Floats:
-        count, dual = self._problem._equalities, self._verdict.point.dual
+        count, point = self._problem._equalities, self._verdict.point
+        dual = point.dual if isinstance(point, Point) else np.einsum("ij,ij->i", point.factor, point.factor)
         return dual[-2 * count : -count] - dual[-count:] if count else np.zeros(0)
 
     @property
     def S(self) -> list[Floats]:
         """The slack matrix."""
-        return self._blocks(self._verdict.point.slack)
+        return self._blocks(self._full.slack)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the solution in CSDP's layout, for the problem as `hybridopt.write` stores it."""
-        point = self._verdict.point
-        solution.write(path, self._problem._layout, point.x, point.slack, point.dual)
+        """Write the solution for the problem as `hybridopt.write` stores it.
+
+        A name that ends in `.npz` gets arrays, which keep a factor as it is; any other gets CSDP's layout.
+        """
+        solution.write(path, self._problem, self._verdict.point)
 
     def _figures(self) -> dict[str, Any]:
         figures = {"dual_objective": self.dual_objective, "errors": self.errors}
@@ -81,7 +105,7 @@ class LMIResult(SDPResult):
     @property
     def Y(self) -> list[Floats]:
         """The dual matrix."""
-        return self._blocks(self._verdict.point.dual)
+        return self._blocks(self._full.dual)
 
     @property
     def w(self) -> Floats:
@@ -95,7 +119,7 @@ class StandardResult(SDPResult):
     @property
     def X(self) -> list[Floats]:
         """The matrix variable."""
-        return self._blocks(self._verdict.point.dual)
+        return self._blocks(self._full.dual)
 
     @property
     def u(self) -> Floats:

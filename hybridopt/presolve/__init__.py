@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from ..problems.factored import FactoredPoint
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
 from ..verify import certificates
@@ -56,6 +57,16 @@ class Presolved:
     def restore(self, point: Point) -> Point:
         for step in reversed(self.steps):
             point = step.restore(point)
+        return point
+
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        for step in self.steps:
+            point = step.reduce_factored(point)
+        return point
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        for step in reversed(self.steps):
+            point = step.restore_factored(point)
         return point
 
     def restore_ray(self, ray: Ray) -> Ray:

@@ -7,6 +7,7 @@ from .. import memory
 from ..arrays import Floats, Ints, largest, norm, sums
 from ..kernels.schur import SchurAssembler
 from ..kernels.structure import peel
+from ..problems.factored import FactoredPoint
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
 from .step import Step, only_variables, spread
@@ -34,6 +35,12 @@ class DropVariables(Step):
 
     def restore(self, point: Point) -> Point:
         return Point(spread(point.x, self.kept, len(self.before.c)), point.dual, point.slack)
+
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        return FactoredPoint(self.reduce(Point(point.x, np.zeros(0))).x, point.factor)
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        return FactoredPoint(spread(point.x, self.kept, len(self.before.c)), point.factor)
 
     def restore_ray(self, ray: Ray) -> Ray:
         return Ray(spread(ray.x, self.kept, len(self.before.c)), ray.dual)

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..kernels.structure import move_rows
 from ..problems.entries import Entries
+from ..problems.factored import FactoredPoint
 from ..problems.layout import Layout
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
@@ -58,6 +59,15 @@ class RowMap(Step):
             rest = self.before._slack(x) if len(self.rows) < layout.order else np.zeros(layout.length)
             slack = self._move(1 / self.row_scale, point.slack, rest, outward=True)
         return Point(x, self._restore_dual(point.dual), slack)
+
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        return FactoredPoint(point.x / self.variable_scale, point.factor[self.rows] / self.row_scale[:, None])
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        # This fills Y between the parts of a block that was split, where no matrix has an entry.
+        factor = np.zeros((self.before._layout.order, point.factor.shape[1]))
+        factor[self.rows] = point.factor * self.row_scale[:, None]
+        return FactoredPoint(point.x * self.variable_scale, factor)
 
     def restore_ray(self, ray: Ray) -> Ray:
         return Ray(ray.x * self.variable_scale, self._restore_dual(ray.dual))

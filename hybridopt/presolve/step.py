@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problems.entries import Entries
+from ..problems.factored import FactoredPoint
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
 
@@ -30,6 +31,14 @@ class Step(ABC):
     @abstractmethod
     def restore_ray(self, ray: Ray) -> Ray:
         """Map a ray of `after` to `before`."""
+
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        """`reduce`, which the steps of the sparse level also do for factored points."""
+        raise NotImplementedError
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        """`restore`, likewise."""
+        raise NotImplementedError
 
     def _link(
         self,

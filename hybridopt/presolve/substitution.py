@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from .. import memory
 from ..arrays import Floats, Ints, largest
 from ..problems.entries import Entries
+from ..problems.factored import FactoredPoint, products
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
 from .sparse import clean_product, groups, without_noise
@@ -96,6 +97,17 @@ class Substitution(Step):
         x = self._origin + self._null @ point.x
         return Point(x, self._with_multipliers(point.dual, self.before.c), point.slack)
 
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        return FactoredPoint(point.x[self.kept], point.factor)
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        layout, factor = self.before._layout, point.factor.copy()
+        rows = self._rows.places - layout.length + layout.order  # they lie in the last, diagonal block
+        factor[rows] = 0
+        multipliers = self._inverse.T @ (self.before.c - products(self.before, factor)[1:])
+        factor[rows, 0] = np.sqrt(self._rows.duals(multipliers))
+        return FactoredPoint(self._origin + self._null @ point.x, factor)
+
     def restore_ray(self, ray: Ray) -> Ray:
         x = clean_product(self._null, sp.csr_array(ray.x[:, None])).toarray().ravel()
         dual = self._with_multipliers(ray.dual, 0.0)
@@ -119,9 +131,12 @@ class _Equalities:
         self.matrix, self.target = rows[plus][:, 1:], rows[plus][:, [0]].toarray().ravel()
         self.places, self._peaks = layout.offsets[-2] + np.r_[plus, minus], peaks[np.r_[plus, minus]]
 
+    def duals(self, multipliers: Floats) -> Floats:
+        """Give each multiplier to the dual of the one inequality that has its sign."""
+        return np.maximum(np.r_[multipliers, -multipliers], 0) / self._peaks
+
     def place(self, multipliers: Floats, dual: Floats) -> Floats:
-        """Write each multiplier into the dual of the one inequality that has its sign."""
-        dual[self.places] = np.maximum(np.r_[multipliers, -multipliers], 0) / self._peaks
+        dual[self.places] = self.duals(multipliers)
         return dual
 
 

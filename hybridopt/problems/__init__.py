@@ -12,3 +12,7 @@ class Problem(ABC):
     @abstractmethod
     def _facts(self) -> dict[str, Any]:
         """Return what `hybridopt info` shows."""
+
+    def _require_storable(self, path: str) -> None:
+        """Refuse, before any work, a file in which the solution could not be written."""
+        return

@@ -161,6 +161,11 @@ class SDP(Problem):
         """The denominators of the DIMACS errors 1 and 2, and of 3 and 4."""
         return 1 + largest(self._c), 1 + largest(self._entries.value[: self._constant_count])
 
+    def _require_storable(self, path: str) -> None:
+        from ..formats import solution
+
+        solution.require_sensible(path, self)
+
     def _facts(self) -> dict[str, Any]:
         sizes = self.block_sizes[: -1 if self._equalities else None]
         counts = sorted(Counter(size for size in sizes if size > 0).items(), reverse=True)

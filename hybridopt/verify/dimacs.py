@@ -24,6 +24,7 @@ class SDPVerdict(Verdict):
     dual_objective: float
     errors: tuple[float, ...]
     certificate_error: float | None = None
+    psd_check: str | None = None  # for a factored point, what error 4 rests on: "factorisation" or "lanczos"
 
     @classmethod
     def of(

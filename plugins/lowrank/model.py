@@ -1,0 +1,162 @@
+"""An SDP's data, arranged for products with a factor.
+
+The factor is `R = diag(row_scale) U`, so that the constraints which are kept exactly put groups of U's rows
+on spheres. A dense matrix `+-a a'` is never multiplied out: U gains the row `a'U`, on which it is one
+diagonal entry.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopt.arrays import Floats, Ints, norm, pointers, sums
+from hybridopt.kernels import lanes, sparse
+from hybridopt.kernels.sparse import Rows
+from hybridopt.problems.sdp import SDP
+from hybridopt.problems.spheres import find_spheres
+
+_DENSE_FROM = 6  # rows; a smaller matrix of rank one is cheaper entry by entry
+_RANK_ONE = 4e-15  # the relative rounding in the entries of `a a'`
+
+
+class _Outer(NamedTuple):
+    matrix: int
+    rows: Ints
+    vector: Floats
+    sign: float
+
+
+def _outer_products(problem: SDP, starts: Ints) -> list[_Outer]:
+    """Return the matrices of rank one that are dense, or whose product with Y has to vanish."""
+    (row, col), value, lengths = problem._rows, problem._entries.value, np.diff(starts)
+    orders = np.rint((np.sqrt(8 * lengths + 1) - 1) / 2).astype(int)
+    least = np.concatenate(([_DENSE_FROM], np.where(problem.c == 0, 1, _DENSE_FROM)))
+    candidates = np.flatnonzero((orders * (orders + 1) == 2 * lengths) & (orders >= least))
+    found, vector = [], np.zeros(problem._layout.order)
+    for k in candidates[row[starts[candidates]] == col[starts[candidates]]].tolist():
+        top, whole, corner = slice(starts[k], starts[k] + orders[k]), slice(*starts[k : k + 2]), value[starts[k]]
+        vector[col[top]] = value[top] / np.sqrt(abs(corner))
+        product = np.sign(corner) * vector[row[whole]] * vector[col[whole]]
+        if np.all(np.abs(product - value[whole]) <= _RANK_ONE * np.abs(product)):
+            found.append(_Outer(k, col[top], vector[col[top]], np.sign(corner)))
+        vector[col[top]] = 0
+    return found
+
+
+class Model:
+    """Constraints are of three kinds: `spheres`, `vanishing` (`|a'U|^2 = 0`) and `general`.
+
+    Matrices are numbered as SDPA's, and are scaled so that the last two kinds have norm 1.
+    """
+
+    def __init__(self, problem: SDP) -> None:
+        self.problem, self.order = problem, problem._layout.order
+        starts = np.searchsorted(problem._entries.matrix, np.arange(len(problem.c) + 2, dtype=np.int32))
+        self._find_spheres()
+        outers = [outer for outer in _outer_products(problem, starts) if outer.matrix - 1 not in self.spheres]
+        matrix, row, col, value = self._scaled_entries(starts, outers)
+        self.vanishing = np.array([o.matrix - 1 for o in outers if o.matrix and not problem.c[o.matrix - 1]], int)
+        is_general = np.arange(len(starts) - 1) > 0
+        is_general[self.spheres + 1] = is_general[self.vanishing + 1] = False
+        self.general = np.flatnonzero(is_general) - 1
+        norms = np.sqrt(sums(matrix, value**2, len(starts) - 1))
+        self.size = norms[0] / np.sqrt(self.order) or 1.0  # of a typical row of the objective
+        self.norms = np.where(norms[1:] > 0, norms[1:], 1.0)
+        self.norms[self.vanishing] *= [outer.sign for outer in outers if outer.matrix - 1 in self.vanishing]
+        self.vanishing_rows = self.order + np.flatnonzero([o.matrix - 1 in self.vanishing for o in outers])
+        self.target = (problem.c / self.norms)[self.general]
+        value /= np.concatenate(([1.0], self.norms))[matrix]
+        self._arrange_slack(matrix, row, col, value)
+        chosen = np.flatnonzero(is_general[matrix])
+        self._arrange_gradients(
+            (np.cumsum(is_general) - 1)[matrix[chosen]], row[chosen], col[chosen], value[chosen]
+        )
+
+    def _find_spheres(self) -> None:
+        """Rows on no sphere form one last group."""
+        self.spheres, group, weight = find_spheres(self.problem)
+        on_sphere, count = group >= 0, len(self.spheres)
+        self.group = np.where(on_sphere, group, count).astype(np.uint32)
+        self.members = np.bincount(self.group, minlength=count + 1).astype(float)  # and each squared radius
+        self.curvature = np.concatenate((1 / self.members[:-1], [0.0]))
+        self.row_scale = np.ones(self.order)
+        self.row_scale[on_sphere] = (weight * self.members[self.group])[on_sphere] ** -0.5
+        self.slack_unit = self.problem._units.slack_weight / float(np.mean(self.row_scale**2))
+
+    def _scaled_entries(self, starts: Ints, outers: list[_Outer]) -> tuple[Ints, ...]:
+        """Return both triangles of all matrices but the spheres', and set the `links` to the extra rows."""
+        entries, scale = self.problem._entries, self.row_scale
+        plain = np.ones(len(starts) - 1, dtype=bool)
+        plain[self.spheres + 1] = plain[[outer.matrix for outer in outers]] = False
+        chosen = np.flatnonzero(np.repeat(plain, np.diff(starts)))
+        row, col = (index[chosen] for index in self.problem._rows)
+        vectors = [outer.vector * scale[outer.rows] for outer in outers]
+        self.links = Rows(
+            pointers(np.array([len(vector) for vector in vectors], dtype=int)),
+            np.concatenate([row[:0], *(outer.rows for outer in outers)]).astype(np.uint32),
+            np.concatenate([np.zeros(0), *(vector / norm(vector) for vector in vectors)]),
+        )
+        self.extended = self.order + len(outers)
+        extra = np.arange(self.order, self.extended)
+        peaks = [outer.sign * (vector @ vector) for outer, vector in zip(outers, vectors, strict=True)]
+        row, col, matrix, value = sparse.mirrored(
+            np.concatenate((row, extra)),
+            np.concatenate((col, extra)),
+            np.concatenate((entries.matrix[chosen], np.array([outer.matrix for outer in outers], dtype=int))),
+            np.concatenate((entries.value[chosen] * scale[row] * scale[col], peaks)),
+        )
+        return matrix, row, col, value
+
+    def _arrange_slack(self, matrix: Ints, row: Ints, col: Ints, value: Floats) -> None:
+        n = self.extended
+        keys, slot = np.unique(np.concatenate((row * n + col, np.arange(n) * (n + 1))), return_inverse=True)
+        self.slack_row, col = np.divmod(keys, n)
+        self._pattern = pointers(np.bincount(self.slack_row)), col.astype(np.uint32)
+        self.diagonal, slot, varies = slot[len(row) :][: self.order], slot[: len(row)], matrix > 0
+        self._constant = sums(slot[~varies], value[~varies], len(keys))
+        self._terms = slot[varies], matrix[varies] - 1, value[varies]
+
+    def _arrange_gradients(self, number: Ints, row: Ints, col: Ints, value: Floats) -> None:
+        """A *piece* is a nonzero row of a general constraint's matrix."""
+        keys, piece = np.unique(number * self.extended + row, return_inverse=True)
+        self.piece_owner, self.piece_row = np.divmod(keys, self.extended)
+        self.piece_starts = pointers(np.bincount(self.piece_owner, minlength=len(self.general)))
+        self.pieces = Rows.of(len(keys), piece, col, value)
+
+    def slack(self, x: Floats) -> Rows:
+        """Return `sum x_i F_i - F_0` over the scaled matrices, without the spheres' terms."""
+        slot, number, value = self._terms
+        return Rows(*self._pattern, sums(slot, x[number] * value, len(self._constant)) - self._constant)
+
+    def extend(self, rows: Floats, scale: Floats | float = 1.0) -> Floats:
+        """Return `scale * rows` in whole lanes, with the extra rows."""
+        factor, width = lanes.empty(self.extended, rows.shape[1]), rows.shape[1]
+        np.multiply(rows[: self.order], scale, out=factor[: self.order, :width])
+        factor[:, width:] = 0
+        sparse.multiply(self.links, factor, factor[self.order :])
+        return factor
+
+    def fold(self, image: Floats) -> Floats:
+        """Apply the transpose of `extend` in place, which leaves zeros in the extra rows."""
+        starts, col, value = self.links
+        for k in range(self.extended - self.order):
+            span = slice(starts[k], starts[k + 1])
+            image[col[span]] += value[span, None] * image[self.order + k]
+        image[self.order :] = 0
+        return image
+
+    def along_spheres(self, left: Floats, right: Floats) -> Floats:
+        """Return the inner product of two factors over each group."""
+        return sums(self.group, np.einsum("ij,ij->i", left[: self.order], right[: self.order]), len(self.members))
+
+    def retract(self, rows: Floats) -> Floats:
+        """Return the extended factor on the spheres that is nearest to these rows."""
+        shrink = np.sqrt(self.members / self.along_spheres(rows, rows))
+        shrink[-1] = 1.0
+        return self.extend(rows, shrink[self.group, None])
+
+    def measure(self, gradients: Floats, factor: Floats) -> Floats:
+        """Return `(F_i U).V` for the general constraints, from the pieces of `F_i U` and the factor V."""
+        products = np.empty(len(gradients))
+        sparse.row_products(gradients, np.arange(len(gradients)), factor, self.piece_row, products)
+        return sums(self.piece_owner, products, len(self.general))

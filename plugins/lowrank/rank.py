@@ -1,0 +1,83 @@
+"""The factor's rank: a first guess, and new columns along the slack's negative eigenvectors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopt import memory
+from hybridopt.arrays import Floats
+from hybridopt.kernels import lanes
+from hybridopt.kernels.lanczos import Lanczos
+
+from .lagrangian import Lagrangian
+from .model import Model
+
+_WIDE_FROM = 400  # constraints, from which solutions tend to have more than 8 columns
+_NEGLIGIBLE = 1e-7  # a column's squared length beside the longest, below which it gives up its place
+_NEW = 0.3  # the least squared share of a unit vector that must lie outside the factor's range
+_GROWTH = 1 / 3
+_FIRST_SHARE = 0.01  # of the trace, for the new columns at the line search's first trial
+_SUFFICIENT, _TRIALS = 0.2, 8
+
+
+class Growth(NamedTuple):
+    point: Lagrangian
+    decrease: float
+
+
+def first_rank(model: Model) -> int:
+    return lanes.WIDTH * (1 if len(model.problem.c) < _WIDE_FROM else 2)
+
+
+def greatest_rank(model: Model) -> int:
+    """Return the rank beyond Barvinok and Pataki's bound, or the most that memory allows."""
+    problem = model.problem
+    bytes_a_column = 8.0 * (10 * model.extended + 4 * len(model.piece_row))
+    affordable = max(lanes.WIDTH, int(memory.available() / bytes_a_column))
+    return min(affordable, int(problem._layout.sizes.max(initial=1)) + 1, math.isqrt(2 * len(problem.c)) + 2)
+
+
+def principal_columns(rows: Floats) -> tuple[Floats, Floats]:
+    """Return a factor with orthogonal columns, longest last and none negligible, and their squared lengths."""
+    squares, rotation = np.linalg.eigh(rows.T @ rows)
+    kept = squares > _NEGLIGIBLE * squares[-1]
+    return rows @ rotation[:, kept], squares[kept]
+
+
+def grow(point: Lagrangian, spectrum: Lanczos, below: float, most: int) -> Growth | None:
+    """Add columns along the directions outside the factor's range whose curvature is under `below`."""
+    rows, squares = principal_columns(point.factor[: point.model.order])
+    rank = len(squares)
+    room = min(most, lanes.WIDTH * math.ceil((1 + _GROWTH) * max(rank, 1) / lanes.WIDTH)) - rank
+    if room <= 0:
+        return None
+    vectors = spectrum.vectors(2 * room + 4, below)  # some are repeats, and some lie in the range
+    vectors -= rows @ (rows.T @ vectors / squares[:, None])
+    values, vectors = _rayleigh_ritz(point, vectors)
+    chosen = np.flatnonzero(values < below)[:room]
+    if len(chosen) == 0:
+        return None
+    return _line_search(point, rows, vectors[:, chosen], values[chosen], squares.sum() or len(rows))
+
+
+def _rayleigh_ritz(point: Lagrangian, vectors: Floats) -> tuple[Floats, Floats]:
+    model = point.model
+    shares, rotation = np.linalg.eigh(vectors.T @ vectors)
+    vectors = vectors @ (rotation[:, shares > _NEW] / np.sqrt(shares[shares > _NEW]))
+    basis, count = model.extend(vectors), vectors.shape[1]
+    values, rotation = np.linalg.eigh((basis.T @ (point.slack @ basis))[:count, :count])
+    return values, vectors @ rotation
+
+
+def _line_search(point: Lagrangian, rows: Floats, vectors: Floats, values: Floats, trace: float) -> Growth | None:
+    """With the new columns `sqrt(-t values) * vectors`, L is nearly a parabola in t, of slope `-|values|^2`."""
+    base = point.moved(np.hstack([rows, 0 * vectors]))
+    slope, step = float(values @ values), _FIRST_SHARE * trace / -values.sum()
+    for _ in range(_TRIALS):
+        trial = base.moved(np.hstack([rows, vectors * np.sqrt(-step * values)]))
+        change = base.change_to(trial)
+        if change < -_SUFFICIENT * slope * step:
+            return Growth(trial, -change)
+        step *= max(1e-3, 0.5 * slope * step / (change + slope * step))
+    return None

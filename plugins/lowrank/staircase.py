@@ -1,0 +1,174 @@
+"""The main loop of `lowrank`: trust-region steps, between which the rank and the multipliers change."""
+
+import math
+
+import numpy as np
+
+from hybridopt.arrays import norm
+from hybridopt.kernels import spectral
+from hybridopt.kernels.lanczos import Lanczos
+from hybridopt.problems.factored import FactoredPoint
+from hybridopt.problems.sdp import SDP
+from hybridopt.solver import Monitor, Point
+
+from . import LowRankOptions, rank
+from .lagrangian import Lagrangian
+from .measures import Measures
+from .model import Model
+from .trust import TrustRegion
+
+_ITERATIONS = 2000
+_FORCING = 0.1  # the share of the gradient that a Newton step may leave
+_MARGIN = 0.3  # of the tolerance, at which each error aims
+_CAUTION = 3.0  # by which the aim tightens when the verifier refuses a point
+# The slack's spectrum is examined when the stationarity falls to a level, which then drops by a factor.
+_FIRST_LOOK, _NEXT_LOOK, _LOOK_AFTER_GROWTH = 1e-3, 0.03, 0.3
+_LEAST_LANCZOS, _LANCZOS_SHARE = 30, 0.1  # steps, and steps for each column of the longest Newton solve
+_SIGNIFICANT = 2.0  # a negative eigenvalue counts once it is this multiple of the stationarity
+_FIRST_WEIGHT, _WEIGHT_GROWTH = 10.0, 10.0  # of a vanishing constraint
+_SETTLED, _SETTLED_FLOOR = 0.01, 1e-7  # the stationarity, beside the leak or outright, at which that weight grows
+_SOLVED = 0.1  # a subproblem is solved when steps gain less than this share of the penalty term
+_GOOD_PROGRESS = 0.3  # of the residual, from one subproblem to the next
+_EASY, _HARD = 3, 15  # steps in a subproblem, which let the penalty rise or make it fall
+_PENALTY_GROWTH, _BALANCE = 2.0, 0.1
+_DIVERGED = 1e30
+
+
+def climb(problem: SDP, options: LowRankOptions, monitor: Monitor, start: Point | FactoredPoint | None) -> None:
+    model, random = Model(problem), np.random.default_rng(options.seed)
+    most = min(options.max_rank or math.inf, rank.greatest_rank(model))
+    point = _first_point(model, start, min(options.rank or rank.first_rank(model), most), most, random)
+    region, spectrum, subproblem = TrustRegion(), _Spectrum(int(most), random), _Subproblem()
+    progress, aim = _Progress(options.patience), monitor.tol
+    for _ in monitor.iterations(_ITERATIONS):
+        measures = Measures(point)
+        solved, growth = subproblem.is_solved(point, measures, region.promise, aim), None
+        if solved or measures.stationarity <= spectrum.level or measures.error <= aim:
+            growth = spectrum.examine(point, measures, region.take_longest(), aim)
+        error = max(measures.error, spectrum.negativity)
+        if _report(monitor, point, measures, error * monitor.tol / aim, region):
+            break
+        if progress.stalled(error, region.products):
+            monitor.note(f"lowrank stopped: its error stays at {progress.best:.0e}")
+            break
+        if error <= aim:
+            aim /= _CAUTION
+        if growth is not None:
+            point, solved = growth.point, solved and growth.decrease < _worth(point)
+            region.reopen()
+        if solved:
+            point = subproblem.next(point, measures, spectrum.negativity)
+        point = _weigh_vanishing(point, measures, aim)
+        point, subproblem.steps = region.step(point, _forcing(point, aim)), subproblem.steps + 1
+
+
+def _first_point(
+    model: Model, start: Point | FactoredPoint | None, columns: float, most: float, random: np.random.Generator
+) -> Lagrangian:
+    rows, x = random.standard_normal((model.order, int(columns))) / math.sqrt(columns), np.zeros(len(model.norms))
+    if start is not None:
+        if isinstance(start, Point):
+            values, vectors = spectral.eigen(model.problem._layout, start.dual)
+            start = FactoredPoint(start.x, spectral.factor_of(model.problem._layout, values, vectors, values > 0))
+        given = rank.principal_columns(start.factor / model.row_scale[:, None])[0][:, -int(most) :]
+        x[model.general] = (start.x * model.norms)[model.general]
+        x[model.vanishing] = (start.x * model.norms)[model.vanishing]
+        if given.size:
+            empty = (model.along_spheres(given, given) * model.curvature == 0) & (model.curvature > 0)
+            given[empty[model.group], 0] = 1.0
+            rows = given
+    x[model.vanishing] = np.maximum(x[model.vanishing], _FIRST_WEIGHT * model.size)
+    return Lagrangian(model, model.retract(rows), x, model.size)
+
+
+def _report(monitor: Monitor, point: Lagrangian, measures: Measures, error: float, region: TrustRegion) -> bool:
+    monitor.details.update(rank=point.rank, hessian_products=region.products)
+    return monitor.report(
+        point.snapshot(),
+        error,
+        measures.objective,
+        measures.dual_objective,
+        gradient=measures.stationarity,
+        dual_error=measures.infeasibility,
+        rank=point.rank,
+        products=region.products,
+    )
+
+
+def _forcing(point: Lagrangian, aim: float) -> float:
+    """Return the share of the gradient that the next step may leave; it need not go far below the aim."""
+    stationarity = point.model.slack_unit * point.gradient_norm / (norm(point.factor.ravel()) or math.inf)
+    return min(0.5, max(_FORCING, _MARGIN * aim / (stationarity or math.inf)))
+
+
+def _weigh_vanishing(point: Lagrangian, measures: Measures, aim: float) -> Lagrangian:
+    """Such a constraint costs nothing and has no finite multiplier, so its x_i grows until the leak is small."""
+    if measures.leak <= 2 * _MARGIN * aim or measures.stationarity > max(_SETTLED * measures.leak, _SETTLED_FLOOR):
+        return point
+    x = point.x.copy()
+    x[point.model.vanishing] *= min(_WEIGHT_GROWTH, measures.leak / (_MARGIN * aim))
+    return Lagrangian(point.model, point.factor, x, point.penalty)
+
+
+def _worth(point: Lagrangian) -> float:
+    """Return the decrease that is worth another step before the multipliers change (Rockafellar's criterion)."""
+    return _SOLVED * point.penalty * norm(point.residual) ** 2 / 2
+
+
+class _Spectrum:
+    """What is known of the slack's least eigenvalue, in error 4's units."""
+
+    def __init__(self, most: int, random: np.random.Generator) -> None:
+        self._most, self._random, self._effort = most, random, 1.0
+        self.level, self.negativity = _FIRST_LOOK, 0.0
+        self._aim = math.nan
+
+    def examine(self, point: Lagrangian, measures: Measures, products: int, aim: float) -> rank.Growth | None:
+        """Run Lanczos for a share of the time that Newton's method takes, and grow the rank if it helps."""
+        model = point.model
+        self._effort, self._aim = self._effort * (_CAUTION if aim < self._aim else 1.0), aim
+        steps = self._effort * max(_LEAST_LANCZOS, _LANCZOS_SHARE * products * point.factor.shape[1])
+        start = self._random.standard_normal(model.order)
+        lanczos = Lanczos(point.slack, start, int(min(steps, 5 * model.order)), model.links)
+        self.negativity = max(0.0, -lanczos.lowest()) * model.slack_unit
+        least, growth = max(_MARGIN * aim, _SIGNIFICANT * measures.stationarity), None
+        if self.negativity > least:
+            growth = rank.grow(point, lanczos, -least / model.slack_unit, self._most)
+        self.level = measures.stationarity * (_NEXT_LOOK if growth is None else _LOOK_AFTER_GROWTH)
+        return growth
+
+
+class _Subproblem:
+    """The minimisation for one choice of the general constraints' multipliers."""
+
+    def __init__(self) -> None:
+        self.steps, self._residual = 0, math.inf
+
+    def is_solved(self, point: Lagrangian, measures: Measures, promise: float, aim: float) -> bool:
+        flat = promise <= _worth(point) or measures.stationarity < _MARGIN * aim
+        return self.steps > 0 and flat and measures.stationarity < measures.push
+
+    def next(self, point: Lagrangian, measures: Measures, negativity: float) -> Lagrangian:
+        """Move the multipliers, and raise the penalty if that is both needed and affordable."""
+        residual, penalty = norm(point.residual), point.penalty
+        lagging = max(measures.infeasibility, measures.gap) > _BALANCE * max(measures.stationarity, negativity)
+        if lagging and residual > _GOOD_PROGRESS * self._residual and self.steps <= _EASY:
+            penalty *= _PENALTY_GROWTH
+        elif self.steps > _HARD:
+            penalty /= _PENALTY_GROWTH
+        self.steps, self._residual = 0, residual
+        return Lagrangian(point.model, point.factor, point.multipliers, penalty)
+
+
+class _Progress:
+    """Notices when the error has not halved for `patience` steps that took as much work as all before them."""
+
+    def __init__(self, patience: int) -> None:
+        self._patience, self._idle, self._products, self.best = patience, 0, 0, math.inf
+
+    def stalled(self, error: float, products: int) -> bool:
+        self._idle += 1
+        if error < 0.5 * self.best:
+            self.best, self._idle, self._products = error, 0, products
+        spent = products >= 2 * self._products or self._idle > 3 * self._patience
+        return (self._idle > self._patience and spent) or not error < _DIVERGED

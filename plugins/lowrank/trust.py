@@ -1,0 +1,171 @@
+"""One Riemannian trust-region step, by Steihaug and Toint's truncated conjugate gradients."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopt.arrays import Floats, Ints
+from hybridopt.kernels import lanes
+from hybridopt.kernels.jit import inner, kernel
+from hybridopt.kernels.lanes import WIDTH, add_times, load, store, times, total
+from hybridopt.kernels.sparse import Rows, multiply
+
+from .lagrangian import Lagrangian
+
+_ACCEPT, _POOR, _GOOD = 0.05, 0.25, 0.7  # ratios of the true decrease to the model's
+_SHRINK, _EXPAND = 0.3, 2.0
+_FIRST_RADIUS, _REOPENED = 0.25, 0.02
+_MOST_PRODUCTS = 500  # in one step, so that the clock and Ctrl-C are heard
+# A long step leaves a curved valley by a second-order term, which a few more products remove.
+_CORRECTIONS, _CORRECTED_FROM, _CORRECTION_SHARE, _CORRECTION_FORCING = 2, 5, 0.15, 0.03
+
+
+class _Hessian(NamedTuple):
+    """Half of the Hessian: `V -> S V + 2 penalty sum (F_i U) (F_i U).V`, to be projected on the tangent space."""
+
+    slack: Rows
+    links: Rows
+    gradients: Floats
+    piece_starts: Ints
+    piece_row: Ints
+    penalty: float
+
+
+@inner
+def _apply(hessian: _Hessian, n: int, direction: Floats, image: Floats) -> float:
+    """Set `image` to the product, and return its inner product with the direction."""
+    slack, links, gradients, starts, rows, penalty = hessian
+    width = direction.shape[1]
+    multiply(links, direction, direction[n:])
+    multiply(slack, direction, image)
+    for i in range(len(starts) - 1):
+        first, last, product = np.uint64(starts[i]), np.uint64(starts[i + 1]), times(0.0, 0.0)
+        for k in range(first, last):
+            for j in range(0, width, WIDTH):
+                product = add_times(product, load(gradients, k, j), load(direction, rows[k], j))
+        weight = 2 * penalty * total(product)
+        for k in range(first, last):
+            for j in range(0, width, WIDTH):
+                store(image, rows[k], j, add_times(load(image, rows[k], j), weight, load(gradients, k, j)))
+    for i in range(len(direction) - n):
+        for k in range(links.starts[i], links.starts[i + 1]):
+            row, weight = links.col[k], links.value[k]
+            for j in range(0, width, WIDTH):
+                store(image, row, j, add_times(load(image, row, j), weight, load(image, n + i, j)))
+    left, right, curvature = direction.ravel(), image.ravel(), 0.0
+    for at in range(n * width):
+        curvature += left[at] * right[at]
+    return curvature
+
+
+@kernel
+def _truncated_cg(
+    hessian: _Hessian,
+    factor: Floats,
+    group: Ints,
+    curvature: Floats,
+    inverse_weights: Floats,
+    radius: float,
+    reduction: float,
+    limit: int,
+    work: tuple[Floats, ...],
+) -> tuple[int, float, float]:
+    """Minimise the model within the radius, in the preconditioner's norm, until the residual falls by `reduction`.
+
+    `work` holds the gradient, then the step, and two more; the last three begin at zero. Return the number of
+    products, the decrease of the model and the length of the step.
+    """
+    residual, step, direction, image = work
+    n, width, normal = len(group), factor.shape[1], np.empty(len(curvature))
+    alpha = size = goal = decrease = step_square = mixed = direction_square = 0.0
+    count, on_boundary = 0, False
+    while True:
+        for g in range(len(normal)):
+            normal[g] = 0.0
+        for i in range(n):
+            along = times(0.0, 0.0)
+            for j in range(0, width, WIDTH):
+                row = add_times(load(residual, i, j), alpha, load(image, i, j))
+                store(residual, i, j, row)
+                along = add_times(along, row, load(factor, i, j))
+            normal[group[i]] -= total(along)
+        squares = times(0.0, 0.0)
+        for i in range(n):
+            push, square = normal[group[i]] * curvature[group[i]], times(0.0, 0.0)
+            for j in range(0, width, WIDTH):
+                row = add_times(load(residual, i, j), push, load(factor, i, j))
+                store(residual, i, j, row)
+                square = add_times(square, row, row)
+            squares = add_times(squares, inverse_weights[i], square)
+        previous, size = size, total(squares)
+        beta, goal = (size / previous, goal) if count else (0.0, reduction**2 * size)
+        for i in range(n):
+            weight = -inverse_weights[i]
+            for j in range(0, width, WIDTH):
+                row = load(direction, i, j)
+                store(step, i, j, add_times(load(step, i, j), alpha, row))
+                store(direction, i, j, add_times(times(beta, row), weight, load(residual, i, j)))
+        if on_boundary or count == limit or not size > goal:
+            return count, decrease, radius if on_boundary else np.sqrt(step_square)
+        mixed, direction_square = beta * (mixed + alpha * direction_square), size + beta**2 * direction_square
+        bend, count = _apply(hessian, n, direction, image), count + 1
+        reach = (np.sqrt(mixed**2 + direction_square * (radius**2 - step_square)) - mixed) / direction_square
+        on_boundary = not bend * reach > size
+        alpha = reach if on_boundary else size / bend
+        decrease += alpha * (2 * size - alpha * bend)
+        step_square += alpha * (2 * mixed + alpha * direction_square)
+
+
+class TrustRegion:
+    """The radius is relative to the factor's own length. `promise` is the last step's predicted decrease."""
+
+    def __init__(self) -> None:
+        self._radius, self._longest = _FIRST_RADIUS, 0
+        self.products, self.promise = 0, np.inf
+
+    def take_longest(self) -> int:
+        """Return the most products that one step has taken since the last call."""
+        longest, self._longest = self._longest, 0
+        return longest
+
+    def reopen(self) -> None:
+        """Leave room to move after the rank has grown."""
+        self._radius = max(self._radius, _REOPENED)
+
+    def step(self, point: Lagrangian, forcing: float) -> Lagrangian:
+        """Return the next point, which is the same one if the step was refused."""
+        trial, self.promise, share, count = self._newton(point, forcing, _MOST_PRODUCTS)
+        self._longest = max(self._longest, count)
+        if not self.promise > 0:
+            return point
+        ratio = -point.change_to(trial) / self.promise
+        for _ in range(_CORRECTIONS if count >= _CORRECTED_FROM else 0):
+            if ratio >= _GOOD:
+                break
+            corrected = self._newton(trial, _CORRECTION_FORCING, 2 + int(_CORRECTION_SHARE * count))[0]
+            if not (better := -point.change_to(corrected) / self.promise) > ratio:
+                break
+            trial, ratio = corrected, better
+        if not ratio > _POOR:
+            self._radius *= _SHRINK * share
+        elif ratio > _GOOD and share == 1:
+            self._radius = min(1.0, _EXPAND * self._radius)
+        return trial if ratio > _ACCEPT else point
+
+    def _newton(self, point: Lagrangian, forcing: float, limit: int) -> tuple[Lagrangian, float, float, int]:
+        """Return the trial point, the predicted decrease, the share of the radius used, and the products."""
+        model, factor, weights = point.model, point.factor, point.weights()
+        hessian = _Hessian(
+            point.slack, model.links, point.gradients, model.piece_starts, model.piece_row, point.penalty
+        )
+        work = tuple(lanes.empty(*factor.shape) for _ in range(4))
+        work[0][:] = point.gradient
+        work[1][:] = work[2][:] = work[3][:] = 0.0
+        radius = self._radius * np.sqrt(weights @ np.einsum("ij,ij->i", factor, factor)[: model.order])
+        count, predicted, length = _truncated_cg(
+            hessian, factor, model.group, model.curvature, 1 / weights, radius, forcing, limit, work
+        )
+        self.products += count
+        rows = work[1]
+        del work
+        return point.moved(np.add(rows, factor, out=rows)), predicted, length / radius, count
