@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from .monitor import Iteration as Iteration
     from .pipeline import solve as solve
     from .problems.sdp import SDP as SDP
+    from .problems.ttrs import TwoTrustRegion as TwoTrustRegion
     from .registry import methods as methods
     from .result import Result as Result
     from .result import Status as Status
+    from .trs import solve_trust_region as solve_trust_region
 
 _HOMES = {
     "InputError": "errors",
@@ -25,9 +27,11 @@ _HOMES = {
     "Result": "result",
     "SDP": "problems.sdp",
     "Status": "result",
+    "TwoTrustRegion": "problems.ttrs",
     "methods": "registry",
     "read": "formats",
     "solve": "pipeline",
+    "solve_trust_region": "trs",
     "write": "formats",
 }
 __all__ = list(_HOMES)

@@ -26,6 +26,16 @@ _FAMILIES = {
         "random matrix inequalities with the origin inside",
         {"variables": (10, "number of variables"), "blocks": (5, "inequalities"), "size": (10, "order of each")},
     ),
+    "ttrs": _Family(
+        "random_ttrs",
+        "a two-trust-region problem, as .npz, .mat or .json",
+        {
+            "kind": ("local", "example1, example2, local, local-ellipsoid, multiple, orthogonal or homogeneous"),
+            "size": (50, "number of variables"),
+            "density": (1.0, "of A and B, which are sparse below 1"),
+            "bandwidth": (0, "if positive, A and B are banded"),
+        },
+    ),
 }
 
 

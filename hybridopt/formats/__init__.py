@@ -40,6 +40,10 @@ def _parse_named(source: Source) -> Problem:
         from . import sedumi
 
         return sedumi.parse(source, values)
+    if {"delta1", "delta2"} & values.keys() or {"A", "a", "B"} <= values.keys():
+        from . import ttrs
+
+        return ttrs.parse(source, values)
     raise source.error(f"its keys ({' '.join(values) or 'none'}) are not those of a problem")
 
 
@@ -48,10 +52,18 @@ def _names_mat(path: PathLike) -> bool:
 
 
 def write(problem: Problem, path: PathLike) -> None:
-    """Write an SDP: for SeDuMi if the name ends in .mat, or else in SDPA's sparse format. Add .gz to compress."""
+    """Write an SDP: for SeDuMi if the name ends in .mat, or else in SDPA's sparse format. Add .gz to compress.
+
+    A two-trust-region problem goes to .npz, .mat or .json.
+    """
     from ..problems.sdp import SDP
+    from ..problems.ttrs import TwoTrustRegion
     from . import sdpa
 
+    if isinstance(problem, TwoTrustRegion):
+        from . import ttrs
+
+        return ttrs.write(problem, path)
     if not isinstance(problem, SDP):
         raise InputError(f"cannot write a {type(problem).__name__} to a file")
     if _names_mat(path):
