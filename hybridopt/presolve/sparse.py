@@ -3,8 +3,14 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.blas import dgemm
 
+from .. import memory
 from .step import CANCELLATION
+
+_BLAS_GAIN = 30  # the least speed of a dense product, in sparse products of the same size
+_BYTES_AN_ENTRY = 100  # of a product, with the copies that cleaning it makes
 
 
 def without_noise(result: Any, terms: Any) -> Any:
@@ -14,8 +20,29 @@ def without_noise(result: Any, terms: Any) -> Any:
     return cleaned
 
 
+def _terms(left: Any, right: Any) -> float:
+    """Return the number of multiplications in a sparse product."""
+    return float(np.diff(right.tocsr().indptr)[left.tocsr().indices].sum(dtype=float))
+
+
+def _product(left: Any, right: Any) -> Any:
+    if _BLAS_GAIN * _terms(left, right) > float(left.shape[0]) * left.shape[1] * right.shape[1] > 1e6:
+        return sp.csr_array(dgemm(1.0, left.toarray(), right.toarray()))
+    return left @ right
+
+
+def require_product(left: Any, right: Any, task: str) -> None:
+    """Refuse a product that would not fit in memory."""
+    memory.require(_BYTES_AN_ENTRY * min(_terms(left, right), float(left.shape[0]) * right.shape[1]), task)
+
+
 def clean_product(left: Any, right: Any) -> Any:
-    return without_noise(left @ right, abs(left) @ abs(right))
+    return without_noise(_product(left, right), _product(abs(left), abs(right)))
+
+
+def clean_difference(whole: Any, left: Any, right: Any) -> Any:
+    """Return `whole - left @ right`."""
+    return without_noise(whole - _product(left, right), abs(whole) + _product(abs(left), abs(right)))
 
 
 def groups(labels: Any, count: int) -> list[Any]:
