@@ -49,7 +49,11 @@ class SDPFrame(Frame):
         self._presolved = Presolved(problem, _level(solver), tol)
         self.working = self._presolved.working
         self.settled = self._presolved.proof
-        if self.settled is None and _level(solver) != "none" and len(self.working.c) == 0:
+        if (
+            self.settled is None
+            and _level(solver) != "none"
+            and 0 in (len(self.working.c), self.working._layout.order)
+        ):
             self.settled = self.last_resort()
         if self.settled is None:
             self._require_memory(self.working, solver)
@@ -69,6 +73,8 @@ class SDPFrame(Frame):
             raise TooLargeError(f"{refusal}; {' or '.join(fit) or 'no method'} would fit") from None
 
     def _describe(self) -> tuple[str, ...]:
+        if self._presolved.unproved:
+            return ("presolve: the problem or its dual seems weakly infeasible, which no certificate can prove",)
         if self.settled is not None:
             return ("presolve settled the problem",)
         before, after = ((len(p.c), p._layout.order, len(p._layout.sizes)) for p in (self.problem, self.working))

@@ -28,6 +28,7 @@ class Presolved:
         self.original = self.working = problem
         self.steps: list[Step] = []
         self.proof: SDPVerdict | None = None
+        self.unproved = False  # whether a reduced problem was infeasible, with no proof for the original
         if level == "none":
             return
         self._apply(split_blocks)
@@ -44,6 +45,7 @@ class Presolved:
         if isinstance(found, Ray):
             # A ray that the verifier rejects leaves the question to the solver.
             self.proof = certificates.verify(self.original, self.restore_ray(found))
+            self.unproved = self.proof is None
         elif found is not None:
             self.steps.append(found)
             self.working = found.after

@@ -1,5 +1,6 @@
 """The six DIMACS errors of a point of an SDP."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from ..kernels import blocks
 from ..problems.point import Point
 from ..problems.sdp import SDP
 from ..result import Status
+from . import hollow
 
 # Eigenvalues are computed unless a Cholesky factorisation is good to this share of the tolerance.
 _RESOLUTION = 0.1
@@ -60,4 +62,7 @@ def verify(problem: SDP, point: Point, tol: float) -> SDPVerdict:
         (objective - dual_objective) / gap_scale,
         complementarity / gap_scale,
     )
-    return SDPVerdict.of(point, objective, dual_objective, errors, tol)
+    verdict = SDPVerdict.of(point, objective, dual_objective, errors, tol)
+    if verdict.is_final and (hidden := hollow.error(problem, point.x, gap_scale)) > tol:
+        return dataclasses.replace(verdict, status=None, error=hidden)
+    return verdict
