@@ -12,6 +12,7 @@ from scipy.io import loadmat, savemat
 
 import hybridopt
 from hybridopt import SDP, InputError
+from hybridopt.formats import Source, parse
 
 from .support import EXAMPLE, EXAMPLE_OPTIMUM, planted
 
@@ -110,3 +111,16 @@ def test_convert_there_and_back(cli, tmp_path):
 def test_dimacs_challenge(data, name, value, digits):
     result = hybridopt.solve(hybridopt.read(data / "sedumi" / f"{name}.mat.gz"))
     assert result.objective == pytest.approx(value, rel=10.0**-digits, abs=10.0**-digits)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+def test_any_damaged_byte_reads_or_gives_our_own_error(tmp_path, monkeypatch, store):
+    monkeypatch.setenv("HYBRIDOPT_MEMORY_GB", "0.1")
+    content = saved(tmp_path, {"A": store([[1.0]]), "b": 1, "c": 1, "K": {"s": 1}, "title": "x"}).read_bytes()
+    refused = 0
+    for place in range(124, len(content)):
+        try:
+            parse(Source("file", content[:place] + bytes([content[place] ^ 0x88]) + content[place + 1 :]))
+        except InputError:
+            refused += 1
+    assert refused > len(content) / 3

@@ -11,10 +11,8 @@ name: `A_shape`, `A_data` and so on.
 import io
 import json
 import math
-import struct
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -23,12 +21,11 @@ from scipy import sparse
 
 from .. import memory
 from ..errors import InputError
+from . import matfile
 from .containers import container
 from .source import Source
 
 _COPIES = 3  # of the expanded data: the reader's buffer, the array, and its conversion to floats
-_CHUNK = 1 << 22
-_MAT_HEADER, _MAT_COMPRESSED = 128, 15
 _SPARSE_KEYS = ("shape", "data", "row", "col", "indices", "indptr", "format")
 _MOST_LISTED = 12
 _REFUSALS = {
@@ -156,29 +153,12 @@ def _from_json(source: Source, name: str, value: Any) -> Any:
 def _mat(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    if source.data[_MAT_HEADER - 2 : _MAT_HEADER] in (b"IM", b"MI"):
-        _measure_mat(source)
+    matfile.check(source)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.filterwarnings("error", "Unreadable variable|Duplicate variable")
         values = loadmat(io.BytesIO(source.data))
     return {key: _from_mat(value) for key, value in values.items() if not key.startswith("__")}
-
-
-def _measure_mat(source: Source) -> None:
-    """Expand each compressed variable in pieces, to learn its true size before anything keeps it."""
-    data, place, size = memoryview(source.data), _MAT_HEADER, 0
-    tag = struct.Struct("<II" if data[_MAT_HEADER - 2 : _MAT_HEADER] == b"IM" else ">II")
-    while place < len(data):
-        kind, length = tag.unpack_from(data, place)
-        place += tag.size + length
-        if place > len(data):
-            raise ValueError("its last variable is incomplete")
-        if kind == _MAT_COMPRESSED:
-            expander, rest = zlib.decompressobj(), bytes(data[place - length : place])
-            while piece := expander.decompress(rest, _CHUNK):
-                size, rest = size + len(piece), expander.unconsumed_tail
-                memory.require(_COPIES * size, f"reading {source.name}")
 
 
 def _from_mat(value: Any) -> Any:
