@@ -38,7 +38,7 @@ def _provided(plugin: object) -> list[Solver]:
             raise TypeError(f"{type(solver).__name__} lacks one of name, summary, options, accepts and solve")
         if not (isinstance(solver.name, str) and dataclasses.is_dataclass(solver.options)):
             raise TypeError("a solver's name must be text, and its options a dataclass")
-        if not all(isinstance(kind, type) for kind in solver.accepts):
+        if not (isinstance(solver.accepts, tuple) and all(isinstance(kind, type) for kind in solver.accepts)):
             raise TypeError("a solver's accepts must be a tuple of problem classes")
         if solver.name in _solvers:
             raise ValueError(f"the method name {solver.name!r} is taken")

@@ -10,6 +10,9 @@ import scipy.linalg
 import hybridopt
 from hybridopt import SDP
 
+# The tests that every SDP method must pass run over those of these that are installed.
+SDP_METHODS = [name for name in ("ipm", "sdpcut", "inexact") if name in hybridopt.methods()]
+
 CASES = Path(__file__).parent / "cases"
 EXAMPLE = CASES / "plain.dat-s"
 EXAMPLE_OPTIMUM = -(7 + 3 * 17**0.5) / 2

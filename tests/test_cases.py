@@ -5,13 +5,13 @@ import json
 
 import pytest
 
-from .support import CASES
+from .support import CASES, SDP_METHODS
 
 with open(CASES / "expected.csv") as file:
     EXPECTED = [tuple(row.values()) for row in csv.DictReader(file)]
 
 
-@pytest.mark.parametrize("method", ["auto", "ipm", "sdpcut"])
+@pytest.mark.parametrize("method", ["auto", *SDP_METHODS])
 @pytest.mark.parametrize(("name", "status", "value"), [row for row in EXPECTED if row[1] != "refused"])
 def test_answer(cli, tmp_path, method, name, status, value):
     code, out, _ = cli("solve", CASES / name, "--method", method, "--json", "--solution", tmp_path / "sol")

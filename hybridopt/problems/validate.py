@@ -8,8 +8,9 @@ import numpy as np
 from ..arrays import Floats, Ints, largest
 from ..errors import InputError
 
-# Asymmetry up to this fraction of the largest entry is rounding, as in `B @ D @ B.T`, and is averaged out.
+# Asymmetry up to this fraction of its row and column is rounding, as in `B @ D @ B.T`, and is averaged out.
 SYMMETRY_TOLERANCE = 1e-10
+_NOISE = 1e-13  # of the largest entry: all that is left of a row that cancelled
 
 
 def is_sparse(data: Any) -> bool:
@@ -70,8 +71,12 @@ def symmetric_matrix(data: Any, label: str) -> Any:
     row, col, gap = nonzeros(matrix - matrix.T)
     if len(gap) == 0:
         return matrix
-    if largest(gap) > SYMMETRY_TOLERANCE * abs(matrix).max():
-        worst = np.argmax(np.abs(gap))
+    rows, _, values = nonzeros(abs(matrix) + abs(matrix.T))
+    peaks = np.zeros(matrix.shape[0])
+    np.maximum.at(peaks, rows, values / 2)
+    allowed = SYMMETRY_TOLERANCE * np.sqrt(peaks[row]) * np.sqrt(peaks[col]) + _NOISE * largest(peaks)
+    if np.any(np.abs(gap) > allowed):
+        worst = np.argmax(np.abs(gap) - allowed)
         i, j = row[worst], col[worst]
         raise InputError(
             f"{label} is not symmetric: [{i}, {j}] is {float(matrix[i, j])!r} "

@@ -1,0 +1,64 @@
+"""The verifier against plain NumPy, and against points and rays that only look right."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hybridopt
+from hybridopt import SDP
+from hybridopt.problems.point import Point, Ray
+from hybridopt.verify import certificates, dimacs
+
+from .support import dimacs_errors, planted, random_block
+
+
+@given(st.integers(0, 10**6), st.lists(st.sampled_from([-4, -1, 2, 6, 30]), min_size=1, max_size=3))
+def test_errors_match_numpy(seed, sizes):
+    random, problem = np.random.default_rng(seed), planted(seed, [3, *sizes], 3).problem()
+    x, slack, dual = random.standard_normal(3), *([random_block(random, n) for n in [3, *sizes]] for _ in range(2))
+    verdict = dimacs.verify(problem, Point.from_blocks(x, dual, slack), 1e-7)
+    assert verdict.status is None
+    np.testing.assert_allclose(verdict.errors, dimacs_errors(problem, x, slack, dual), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("part", ["x", "dual", "slack"])
+@pytest.mark.parametrize("damage", [1e-4, -1e-4, np.nan, np.inf, 1e200])
+def test_damage_to_any_part_loses_the_verdict(part, damage):
+    problem = planted(0).problem()
+    point = hybridopt.solve(problem)._verdict.point
+    assert dimacs.verify(problem, point, 1e-7).status == "optimal"
+    getattr(point, part)[0] += damage
+    with np.errstate(all="ignore"):
+        assert dimacs.verify(problem, point, 1e-7).status is None
+
+
+@pytest.mark.parametrize(
+    ("F0", "F1", "dual", "proves"),
+    [
+        ([1, 0], [1, -1], [1, 1], True),
+        ([1e-9, 0], [1e9, -1e-9], [1e-18, 1], True),
+        ([1], [1e-12], [1], False),  # x >= 1e12
+        ([1, -1], [1, -1], [1 + 1e-15, 1], False),  # x = 1
+        ([1, 0], [1, 1], [1, -1], False),
+        ([1, 0], [1, -1], [np.nan, 1], False),
+    ],
+)
+def test_proof_of_infeasibility(F0, F1, dual, proves):
+    verdict = certificates.verify(SDP.from_lmi([0], F0, [F1]), Ray(np.zeros(1), np.array(dual, dtype=float)))
+    assert (verdict and verdict.status) == ("primal_infeasible" if proves else None)
+
+
+@pytest.mark.parametrize(
+    ("c", "F1", "proves"),
+    [
+        (-1, [[1, 1], [1, 1]], True),
+        (-1e-20, [[1e20, 0], [0, 0]], True),
+        (1, [[1, 0], [0, 1]], False),
+        (-1, [[1, 0], [0, -1e-12]], False),  # x <= 1e12
+        (-1, [[1, 1e-9], [1e-9, 0]], False),
+    ],
+)
+def test_proof_of_unboundedness(c, F1, proves):
+    verdict = certificates.verify(SDP.from_lmi([c], -np.eye(2), [F1]), Ray(np.ones(1), np.zeros(4)))
+    assert (verdict and verdict.status) == ("dual_infeasible" if proves else None)
