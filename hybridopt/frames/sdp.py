@@ -15,7 +15,7 @@ from ..problems.factored import FactoredPoint
 from ..problems.point import Point, Ray
 from ..problems.sdp import SDP
 from ..solver import Solver
-from ..verify import certificates, dimacs
+from ..verify import certificates, dimacs, hollow
 from . import Frame, Verdict
 from .sdp_result import SDPResult
 
@@ -117,10 +117,10 @@ class SDPFrame(Frame):
         point.require_shape(len(self.working.c), self.working._layout, "the solver's point")
         point = self._restored(point)
         if isinstance(point, Point):
-            return dimacs.verify(self.problem, point, self._tol)
+            return hollow.screened(self.problem, dimacs.verify(self.problem, point, self._tol), self._tol)
         from ..verify import factored  # its kernels are of no use to the other methods
 
-        return factored.verify(self.problem, point, self._tol)
+        return hollow.screened(self.problem, factored.verify(self.problem, point, self._tol), self._tol)
 
     def _assess_ray(self, ray: Ray) -> Verdict:
         layout = self.working._layout

@@ -42,7 +42,7 @@ class Elimination:
         while not finished and (peaks := abs(matrix).max(axis=1).toarray().ravel()).max() > _RANK:
             matrix = (sp.diags_array(1.0 * (peaks > _RANK)) @ matrix).tocsr()
             matrix.eliminate_zeros()
-            count = np.count_nonzero(peaks > _RANK)
+            count = int(np.sum(peaks > _RANK))
             row, basic, value = _separate_pivots(matrix, peaks, shared=count > _FEW_ROWS)
             if finished := len(row) < _WORTHWHILE * count:
                 basic, inverse = _by_groups(matrix)

@@ -21,7 +21,7 @@ def _sizes(problem: SDP, of_matrix: Floats, of_row: Floats, by_row: bool, geomet
     low = np.full(len(of_row if by_row else of_matrix), np.inf)
     high = np.zeros_like(low)
     scaled_extremes(problem._layout, problem._entries, of_matrix, of_row, by_row, low, high)
-    return np.where(high > 0, np.sqrt(low) * np.sqrt(high) if geometric else high, 1.0)
+    return np.where(high > 0, np.sqrt(np.minimum(low, high)) * np.sqrt(high) if geometric else high, 1.0)
 
 
 def _row_scale(problem: SDP) -> Floats:

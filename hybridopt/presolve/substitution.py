@@ -52,7 +52,7 @@ class Substitution(Step):
         layout, factor = self.before._layout, point.factor.copy()
         rows = self._rows.places - layout.length + layout.order  # they lie in the last, diagonal block
         factor[rows] = 0
-        multipliers = self._inverse.T @ (self.before.c - products(self.before, factor)[1:])
+        multipliers = self._elimination.multipliers(self.before.c - products(self.before, factor)[1:])
         factor[rows, 0] = np.sqrt(self._rows.duals(multipliers))
         return FactoredPoint(self._origin + self._null @ point.x, factor)
 

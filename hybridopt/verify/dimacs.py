@@ -1,6 +1,5 @@
 """The six DIMACS errors of a point of an SDP."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -12,7 +11,6 @@ from ..kernels import blocks
 from ..problems.point import Point
 from ..problems.sdp import SDP
 from ..result import Status
-from . import hollow
 
 # Eigenvalues are computed unless a Cholesky factorisation is good to this share of the tolerance.
 _RESOLUTION = 0.1
@@ -62,7 +60,4 @@ def verify(problem: SDP, point: Point, tol: float) -> SDPVerdict:
         (objective - dual_objective) / gap_scale,
         complementarity / gap_scale,
     )
-    verdict = SDPVerdict.of(point, objective, dual_objective, errors, tol)
-    if verdict.is_final and (hidden := hollow.error(problem, point.x, gap_scale)) > tol:
-        return dataclasses.replace(verdict, status=None, error=hidden)
-    return verdict
+    return SDPVerdict.of(point, objective, dual_objective, errors, tol)

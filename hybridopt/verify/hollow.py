@@ -4,15 +4,26 @@ The DIMACS errors forgive an entry s there once its partner on the diagonal is h
 eigenvalue of only `-s^2 / S_jj`. That would let a weakly infeasible problem, or a duality gap, pass as solved.
 """
 
+import dataclasses
+
 import numpy as np
 
 from ..arrays import EPSILON, Floats, largest, sums
 from ..problems.sdp import SDP
+from .dimacs import SDPVerdict
 
 _MOST_CREDITED = 1e3  # the partner counts up to this multiple of the size of F_0
 
 
-def error(problem: SDP, x: Floats, gap_scale: float) -> float:
+def screened(problem: SDP, verdict: SDPVerdict, tol: float) -> SDPVerdict:
+    """Return the verdict, without its status if that rests on such an entry."""
+    if not verdict.is_final:
+        return verdict
+    error = _error(problem, verdict.point.x, 1 + abs(verdict.objective) + abs(verdict.dual_objective))
+    return verdict if error <= tol else dataclasses.replace(verdict, status=None, error=error)
+
+
+def _error(problem: SDP, x: Floats, gap_scale: float) -> float:
     """Measure such entries by their size, and by the least that zeroing each would move the objective.
 
     Both are squared, since a method that is within `tol` of such a face is within `sqrt(tol)` of its entries.
