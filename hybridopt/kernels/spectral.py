@@ -91,3 +91,21 @@ def times(layout: Layout, matrix: Floats, factor: Floats) -> Floats:
     out = np.zeros(factor.shape)
     _times(layout, matrix, factor, out)
     return out
+
+
+@kernel
+def _quadratic_forms(layout: Layout, matrix: Floats, vectors: Floats, work: Floats, out: Floats) -> None:
+    for b, n in enumerate(layout.sizes):
+        at, first = layout.offsets[b], layout.first_rows[b]
+        dense.copy(-n, matrix[at:], out[first:])
+        if n > 0:
+            dense.multiply(n, vectors[at:], matrix[at:], 0.0, work)
+        for k in range(n):
+            out[first + k] = dense.dot(n, work[k * n :], vectors[at + k * n :])
+
+
+def quadratic_forms(layout: Layout, matrix: Floats, vectors: Floats) -> Floats:
+    """Return `v' matrix v` for each of the vectors that `eigen` gave."""
+    out = np.empty(layout.order)
+    _quadratic_forms(layout, matrix, vectors, np.empty(int(layout.sizes.max(initial=0)) ** 2), out)
+    return out

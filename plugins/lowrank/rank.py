@@ -9,6 +9,7 @@ from hybridopt import memory
 from hybridopt.arrays import Floats
 from hybridopt.kernels import lanes
 from hybridopt.kernels.lanczos import Lanczos
+from hybridopt.problems.layout import Layout
 
 from .lagrangian import Lagrangian
 from .model import Model
@@ -38,16 +39,25 @@ def greatest_rank(model: Model) -> int:
     return min(affordable, int(problem._layout.sizes.max(initial=1)) + 1, math.isqrt(2 * len(problem.c)) + 2)
 
 
-def principal_columns(rows: Floats) -> tuple[Floats, Floats]:
-    """Return a factor with orthogonal columns, longest last and none negligible, and their squared lengths."""
-    squares, rotation = np.linalg.eigh(rows.T @ rows)
+def principal_columns(layout: Layout, rows: Floats) -> tuple[Floats, Floats]:
+    """Return a factor with orthogonal columns, longest last and none negligible, and their squared lengths.
+
+    Each block turns on its own, so the rank is that of the block which needs most.
+    """
+    turned = np.zeros_like(rows)
+    turned[:, -1] = np.linalg.norm(rows, axis=1)  # all that a diagonal block needs
+    for size in np.unique(layout.sizes[layout.sizes > 0]):
+        index = layout.first_rows[:-1][layout.sizes == size, None] + np.arange(size)
+        stack = rows[index]
+        turned[index] = stack @ np.linalg.eigh(stack.transpose(0, 2, 1) @ stack)[1]
+    squares = np.einsum("ij,ij->j", turned, turned)
     kept = squares > _NEGLIGIBLE * squares[-1]
-    return rows @ rotation[:, kept], squares[kept]
+    return turned[:, kept], squares[kept]
 
 
 def grow(point: Lagrangian, spectrum: Lanczos, below: float, most: int) -> Growth | None:
     """Add columns along the directions outside the factor's range whose curvature is under `below`."""
-    rows, squares = principal_columns(point.factor[: point.model.order])
+    rows, squares = principal_columns(point.model.problem._layout, point.factor[: point.model.order])
     rank = len(squares)
     room = min(most, lanes.WIDTH * math.ceil((1 + _GROWTH) * max(rank, 1) / lanes.WIDTH)) - rank
     if room <= 0:

@@ -8,6 +8,7 @@ from hybridopt.arrays import norm
 from hybridopt.kernels import spectral
 from hybridopt.kernels.lanczos import Lanczos
 from hybridopt.problems.factored import FactoredPoint
+from hybridopt.problems.point import Ray
 from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor, Point
 
@@ -32,6 +33,8 @@ _GOOD_PROGRESS = 0.3  # of the residual, from one subproblem to the next
 _EASY, _HARD = 3, 15  # steps in a subproblem, which let the penalty rise or make it fall
 _PENALTY_GROWTH, _BALANCE = 2.0, 0.1
 _DIVERGED = 1e30
+_MOST_IN_A_RAY = 10**6  # entries; certificates are checked on full matrices
+_FAR = 1e12  # a penalty beside which the objective does not count
 
 
 def climb(problem: SDP, options: LowRankOptions, monitor: Monitor, start: Point | FactoredPoint | None) -> None:
@@ -50,6 +53,7 @@ def climb(problem: SDP, options: LowRankOptions, monitor: Monitor, start: Point 
             break
         if progress.stalled(error, region.products):
             monitor.note(f"lowrank stopped: its error stays at {progress.best:.0e}")
+            _offer_rays(monitor, point)
             break
         if error <= aim:
             aim /= _CAUTION
@@ -67,10 +71,11 @@ def _first_point(
 ) -> Lagrangian:
     rows, x = random.standard_normal((model.order, int(columns))) / math.sqrt(columns), np.zeros(len(model.norms))
     if start is not None:
+        layout = model.problem._layout
         if isinstance(start, Point):
-            values, vectors = spectral.eigen(model.problem._layout, start.dual)
-            start = FactoredPoint(start.x, spectral.factor_of(model.problem._layout, values, vectors, values > 0))
-        given = rank.principal_columns(start.factor / model.row_scale[:, None])[0][:, -int(most) :]
+            values, vectors = spectral.eigen(layout, start.dual)
+            start = FactoredPoint(start.x, spectral.factor_of(layout, values, vectors, values > 0))
+        given = rank.principal_columns(layout, start.factor / model.row_scale[:, None])[0][:, -int(most) :]
         x[model.general] = (start.x * model.norms)[model.general]
         x[model.vanishing] = (start.x * model.norms)[model.vanishing]
         if given.size:
@@ -93,6 +98,16 @@ def _report(monitor: Monitor, point: Lagrangian, measures: Measures, error: floa
         rank=point.rank,
         products=region.products,
     )
+
+
+def _offer_rays(monitor: Monitor, point: Lagrangian) -> None:
+    """An infeasible problem makes the multipliers or the factor run off along a certificate."""
+    problem = point.model.problem
+    if problem._layout.length <= _MOST_IN_A_RAY:
+        last = point.snapshot()()
+        drift = Lagrangian(point.model, point.factor, 0 * point.x, _FAR * point.model.size).variables()
+        monitor.check(Ray(drift, 0 * (dual := last.expanded(problem).dual)))
+        monitor.check(Ray(0 * drift, dual))
 
 
 def _forcing(point: Lagrangian, aim: float) -> float:
