@@ -2,9 +2,9 @@
 
 With `A(Y)_i = F_i.Y` and `S(x) = sum x_i F_i - F_0`, it works in the norm `|Y|^2 / theta + x'Ux`. From (x, Y):
 
-    x~ = x + t U^-1 (A(Y) - c),        Y~ = the PSD part of Y - t theta S(x~),        t = sigma / (sqrt(theta) |A|),
+    x~ = x + t U^-1 (A(Y) - c),        Y~ = the PSD part of Y - t theta S(x~),
 
-and the next point is an extragradient step, as long as the error bound with `sigma` allows.
+where `t = sigma / (sqrt(theta) |A|)`. The next point is an extragradient step, as long as the error bound with `sigma` allows.
 """
 
 import math
@@ -15,13 +15,14 @@ import numpy as np
 from hybridopt.arrays import Floats, norm
 from hybridopt.kernels import spectral
 from hybridopt.kernels.operator import Operator
+from hybridopt.problems.point import Ray
 from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor, Point
 
 from . import BlockDecompOptions
 from .metric import Metric
 
-_ITERATIONS = 20_000
+_ITERATIONS, _RAY_EVERY = 20_000, 200
 # theta changes by a factor when, over a window of iterations, the two relative residuals are far enough apart.
 _WINDOW, _IMBALANCE, _RESCALE = 5, 1.5, 1.25
 _SLACK_WEIGHT = 2.0  # the best balance on max-cut and theta problems leans a little to the slack
@@ -47,7 +48,7 @@ def decompose(problem: SDP, options: BlockDecompOptions, monitor: Monitor, start
     scaling = _Scaling(options.theta or _first_theta(operator, metric), options.dynamic)
     residual = operator.measure(operator.pack(dual)) - operator.c
     pull, stretch = metric.solve(residual), 1.0
-    for _ in monitor.iterations(_ITERATIONS):
+    for count in monitor.iterations(_ITERATIONS):
         theta = scaling.theta
         length = options.sigma / (math.sqrt(theta) * metric.operator_norm)
         trial = _proximal_step(operator, x + length * pull, dual, length * theta)
@@ -60,6 +61,8 @@ def decompose(problem: SDP, options: BlockDecompOptions, monitor: Monitor, start
         if monitor.report(point, error, objective, trial.dual_objective, **values):
             break
         trial_pull = metric.solve(trial.residual)
+        if count and count % _RAY_EVERY == 0:  # on an infeasible problem the steps tend to a certificate
+            monitor.check(Ray(trial_pull, trial.dual - dual))
         if options.adaptive:
             products = residual @ pull, residual @ trial_pull, trial.residual @ trial_pull
             stretch = longest_stretch(theta * norm(trial.miss) ** 2, *products, options.sigma)
