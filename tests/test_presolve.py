@@ -161,3 +161,12 @@ def test_weak_infeasibility_is_named():
 @pytest.mark.parametrize(("name", "expected"), [("qpG11", (800, [-800, 800])), ("gpp100", (100, [99]))])
 def test_sdplib_reductions(data, name, expected):
     assert shape(sdplib(data, name)[0]) == expected
+
+
+def test_a_tolerance_below_what_a_face_allows_gives_the_best_that_can_be_had():
+    size, random = 30, np.random.default_rng(0)
+    weights = np.triu(random.random((size, size)) < 0.2, 1) * 1.0
+    laplacian = np.diag((weights + weights.T).sum(axis=1)) - weights - weights.T
+    constraints = [np.ones((size, size)), *map(np.diag, np.eye(size))]
+    bisection = hybridopt.SDP.from_standard(laplacian, constraints, np.r_[0.0, np.ones(size)])
+    assert max(map(abs, hybridopt.solve(bisection, "ipm", tol=1e-13).errors)) < 1e-7

@@ -18,6 +18,7 @@ from .sparse import clean_product, groups
 from .step import CANCELLATION, Step, only_variables, spread
 
 _GROWTH, _TRIALS = 4.0, 30  # the search for the exposing variables' size covers 18 orders of magnitude
+_RELAXATION = 10.0
 
 
 def _range_factor(matrix: Floats) -> Floats | None:
@@ -118,6 +119,9 @@ class Restriction(Step):
 
         # Past some size rounding makes the test fail again, so climb in strides before bisecting.
         high = next((trial for trial in range(0, _TRIALS, 3) if suffices(trial)), None)
+        if high is None and allowance is not None and 0 < allowance < size:
+            # Rounding forbids so small an allowance, and a larger one is the best that can be had.
+            return self._lifted(x[self.kept], constant, _RELAXATION * allowance)
         if high is None:
             return x + 1e3 * size * self._direction
         least = next((trial for trial in range(max(high - 2, 0), high) if suffices(trial)), high)
