@@ -4,7 +4,8 @@ With `A(Y)_i = F_i.Y` and `S(x) = sum x_i F_i - F_0`, it works in the norm `|Y|^
 
     x~ = x + t U^-1 (A(Y) - c),        Y~ = the PSD part of Y - t theta S(x~),
 
-where `t = sigma / (sqrt(theta) |A|)`. The next point is an extragradient step, as long as the error bound with `sigma` allows.
+where `t = sigma / (sqrt(theta) |A|)`. The next point is an extragradient step,
+as long as the error bound with `sigma` allows.
 """
 
 import math
@@ -64,8 +65,8 @@ def decompose(problem: SDP, options: BlockDecompOptions, monitor: Monitor, start
         if count and count % _RAY_EVERY == 0:  # on an infeasible problem the steps tend to a certificate
             monitor.check(Ray(trial_pull, trial.dual - dual))
         if options.adaptive:
-            products = residual @ pull, residual @ trial_pull, trial.residual @ trial_pull
-            stretch = longest_stretch(theta * norm(trial.miss) ** 2, *products, options.sigma)
+            old, mixed, new = map(float, (residual @ pull, residual @ trial_pull, trial.residual @ trial_pull))
+            stretch = longest_stretch(theta * norm(trial.miss) ** 2, old, mixed, new, options.sigma)
         x, dual = x + stretch * length * trial_pull, dual + stretch * (trial.dual - dual)
         residual, pull = residual + stretch * (trial.residual - residual), pull + stretch * (trial_pull - pull)
         scaling.observe(trial, math.sqrt(abs(trial.residual @ trial_pull)) / metric.operator_norm)
