@@ -163,5 +163,5 @@ def _lowest(A: Any, B: Any) -> tuple[Floats, Floats]:
     space = Subspace(problem, *lowest_modes(problem, _EXACT)) if len(zero) > SMALL else None
     small = space.projected() if space else problem.densified()
     values, vectors = eigh(small.A, small.regions[0].matrix)
-    v = vectors[:, 0] @ space.basis if space else vectors[:, 0]
+    v = vectors[:, 0] @ space.rows if space else vectors[:, 0]
     return values[:2], v * np.sign(v[np.argmax(np.abs(v))])

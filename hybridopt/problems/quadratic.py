@@ -21,13 +21,13 @@ def dense(matrix: Any) -> Any:
     return matrix.toarray() if is_sparse(matrix) else matrix
 
 
-def shifted(matrix: Any, shift: float) -> Any:
-    """Return a new matrix with `shift` added to the diagonal."""
+def shifted(matrix: Any, shift: float, overwrite: bool = False) -> Any:
+    """Return the matrix with `shift` added to the diagonal."""
     if is_sparse(matrix):
         from scipy import sparse
 
         return matrix + shift * sparse.eye_array(matrix.shape[0], format="csr")
-    matrix = matrix.copy()
+    matrix = matrix if overwrite else matrix.copy()
     matrix.flat[:: len(matrix) + 1] += shift
     return matrix
 
@@ -102,27 +102,35 @@ class Quadratic:
     def lagrangian(self, point: Stationary) -> float:
         return self.value(point.x) + float(point.multipliers @ self.excesses(point.x))
 
-    def hessian(self, multipliers: Floats) -> Any:
-        """Return the Lagrangian's Hessian, as a new matrix."""
-        pairs = list(zip(multipliers, self.regions, strict=True))
-        total = shifted(self.A, sum(weight for weight, region in pairs if region.matrix is None))
-        for weight, region in pairs:
-            if weight and region.matrix is not None:
-                total += weight * region.matrix
-        return total
+    def hessian(self, multipliers: Floats, shift: float = 0.0) -> Any:
+        """Return the Lagrangian's Hessian with `shift` added to the diagonal, as a new matrix."""
+        total = self.A
+        for weight, region in zip(multipliers, self.regions, strict=True):
+            if region.matrix is None:
+                shift += weight
+            elif weight:
+                term = weight * region.matrix
+                term += total
+                total = term
+        return shifted(total, shift, overwrite=total is not self.A)
 
     def gradient(self, point: Stationary) -> tuple[Floats, float]:
         """Return the Lagrangian's gradient, and its norm relative to the terms that it is the sum of."""
         x, multipliers = point
         terms = [self.A @ x, self.a]
         terms += [weight * region.normal(x) for weight, region in zip(multipliers, self.regions, strict=True)]
-        total, size = np.sum(terms, axis=0), sum(map(norm, terms)) + _CANCELLED * self.largest_entry * norm(x)
+        total, size = sum(terms[1:], terms[0]), sum(map(norm, terms))
+        size += _CANCELLED * self.largest_entry * norm(x)
         return total, norm(total) / size if size else 0.0
 
     def scale(self, value: float) -> float:
         """Return what a gap at this objective is measured against: `1 + |value|`, or less for tiny data."""
+        return abs(value) + self._least_scale
+
+    @cached_property
+    def _least_scale(self) -> float:
         reach = min(norm(region.centre) + _half_axis(region) for region in self.regions)
-        return abs(value) + (min(1.0, self.largest_entry * reach**2 + norm(self.a) * reach) or 1.0)
+        return min(1.0, self.largest_entry * reach**2 + norm(self.a) * reach) or 1.0
 
 
 def _half_axis(region: Ellipsoid) -> float:

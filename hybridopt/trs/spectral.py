@@ -4,14 +4,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import lapack
 
 from ..arrays import Floats, largest
+from ..errors import NumericalError
 from ..kernels.secular import global_root, local_root
 from ..problems.quadratic import Quadratic, Stationary
 
 # Eigenvalues that differ by less than this share of the largest are equal, but for rounding.
 EQUAL_EIGENVALUES = 1e-12
+
+
+def eigenpairs(A: Floats, B: Floats | None) -> tuple[Floats, Floats]:
+    """`scipy.linalg.eigh` without its overhead, which is most of the cost on a small subspace."""
+    values, vectors, failed = lapack.dsyevd(A.T, lower=1) if B is None else lapack.dsygvd(A.T, B.T)
+    if failed:
+        raise NumericalError("an eigendecomposition failed")
+    return values, vectors
 
 
 class SolutionSet(NamedTuple):
@@ -28,8 +37,7 @@ class Spectral:
 
     def __init__(self, problem: Quadratic, on_sphere: bool = False) -> None:
         self.region = region = problem.regions[0]
-        driver = "evd" if region.matrix is None else "gvd"
-        self.values, self.vectors = eigh(problem.A, region.matrix, driver=driver, check_finite=False)
+        self.values, self.vectors = eigenpairs(problem.A, region.matrix)
         self._gradient = self.vectors.T @ (problem.A @ region.centre + problem.a)
         self.y = np.empty(problem.size)
         t = global_root(self.values, self._gradient, region.radius, on_sphere, self.y)

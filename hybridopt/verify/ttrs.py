@@ -96,7 +96,7 @@ def _are_disjoint(problem: Quadratic, point: TTRSPoint) -> bool:
     if not point.multipliers @ problem.excesses(point.x) > margin:
         return False
     constraints = Quadratic(0.0 * problem.A, 0.0 * problem.a, problem.regions)
-    return _minimum(constraints, Stationary(point.x, point.multipliers)) > margin
+    return _minimum(constraints, Stationary(point.x, point.multipliers))[0] > margin
 
 
 def lower_bound(problem: Quadratic, proof: Proof, x: Floats, tol: float) -> float:
@@ -127,25 +127,26 @@ def leaf_bound(problem: Quadratic, leaf: Leaf, planes: tuple[Floats, ...], x: Fl
     best, shift = -math.inf, _FIRST_SHIFT * allowed
     for _ in range(_SHIFTS):
         multipliers = np.maximum(leaf.multipliers, 0.0) + shift / _squared_radii(problem)
-        best, before = max(best, constant + _minimum(problem, Stationary(x, multipliers))), best
-        # A larger shift helps only while the bound lacks more than that shift can cost.
-        if best >= objective - allowed / 10 or best <= before + shift / 10 > -math.inf:
-            break
+        bound, slopes = _minimum(problem, Stationary(x, multipliers))
+        best = max(best, constant + bound)
+        if best >= objective - allowed / 10 or (slopes / _squared_radii(problem)).sum() <= 0:
+            break  # the bound is concave in the shift, and is now falling
         shift *= 10
     return best
 
 
-def _minimum(problem: Quadratic, point: Stationary) -> float:
-    """Return the Lagrangian's minimum over all of space, by one Newton step from the point."""
+def _minimum(problem: Quadratic, point: Stationary) -> tuple[float, Floats]:
+    """Return the Lagrangian's minimum over all of space, and the derivatives of that by the multipliers."""
     solve = definite(problem.hessian(point.multipliers))
     if solve is None:
-        return -math.inf
+        return -math.inf, np.ones(len(problem.regions))
     gradient = problem.gradient(point)[0]
-    drop = float(gradient @ solve(gradient)) / 2
+    step = solve(gradient)
+    drop = float(gradient @ step) / 2
     squares = problem.excesses(point.x) + _squared_radii(problem)
     terms = abs(problem.value(point.x)) + abs(problem.a @ point.x) + point.multipliers @ squares + drop
     bound = float(problem.lagrangian(point) - drop - _ROUNDING * terms)
-    return bound if math.isfinite(bound) else -math.inf
+    return bound if math.isfinite(bound) else -math.inf, problem.excesses(point.x - step)
 
 
 def _less_products(problem: Quadratic, products: Floats, planes: tuple[Floats, ...]) -> tuple[Quadratic, float]:

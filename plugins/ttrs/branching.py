@@ -59,7 +59,7 @@ def close_gap(descent: Descent, record: Record, max_nodes: int) -> None:
                 for child in node.children:
                     heapq.heappush(waiting, child)
         record.raise_bound(root.least_bound(), tuple(root.proof()))
-        if record.report("branch", record.best.point, max(record.gap, 0.0), depth=len(node.planes)):
+        if record.report("branch", record.value, max(record.gap, 0.0), record.best.point, depth=len(node.planes)):
             break
     if not record.closed:
         monitor.note(f"branching stopped after {solved} nodes, with a gap of {record.gap:.1e} left")

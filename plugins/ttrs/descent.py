@@ -1,6 +1,6 @@
 """One local search on a dense problem: ADMM until Newton's method takes over."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
 
@@ -21,23 +21,10 @@ _RETRY = 0.2  # and by how much it must fall before the next try
 
 
 class Descent:
-    """`lift` maps a point to the record's problem, of which this one may be a projection."""
+    """The problem may be a projection of the record's."""
 
-    def __init__(
-        self,
-        problem: Quadratic,
-        inside: Floats,
-        options: TTRSOptions,
-        record: Record,
-        lift: Callable[[Stationary], Stationary] = lambda point: point,
-    ) -> None:
-        self.problem, self._inside, self._options, self._record, self._lift = (
-            problem,
-            inside,
-            options,
-            record,
-            lift,
-        )
+    def __init__(self, problem: Quadratic, inside: Floats, options: TTRSOptions, record: Record) -> None:
+        self.problem, self._inside, self._options, self._record = problem, inside, options, record
 
     @cached_property
     def _admm(self) -> ADMM:
@@ -54,7 +41,9 @@ class Descent:
         for point, residual, steps in self._admm.run(start):
             details = record.monitor.details
             details["admm_steps"] = details.get("admm_steps", 0) + steps
-            stop = record.report("admm", self._lift(point), residual)
+            stop = record.report(
+                "admm", self.problem.value(point.x), residual, point if self.problem is record.problem else None
+            )
             if residual <= handover:
                 if found := self.polish(point):
                     return found

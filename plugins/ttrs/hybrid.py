@@ -13,7 +13,7 @@ from . import TTRSOptions
 from .descent import Descent
 from .feasibility import common_point
 from .record import Record
-from .starts import find_starts
+from .starts import START, find_starts
 
 _BRANCH_SIZE = 40  # a relaxation costs about the fourth power of the size
 _EIGEN_COPIES = 12
@@ -62,8 +62,9 @@ def _search(
     for candidate in candidates:
         record.offer(*candidate)
     for point in starts:
-        record.offer("start (33)", point)
-    record.report("start", (starts or [dual])[0], record.gap)
+        record.offer(START, point)
+    first = (starts or [dual])[0]
+    record.report("start", problem.value(first.x), max(record.gap, 0.0), first)
     if record.closed and record.best and (found := descent.polish(record.best.point)):
         record.offer(record.best.label, found)
     for point in descent.starts([*given, *starts], dual, restarts):

@@ -26,7 +26,7 @@ class Record:
         self.problem, self.monitor = problem, monitor
         self.best: Candidate | None = None
         self.value, self.bound = math.inf, -math.inf
-        self._merit = self._residual = math.inf
+        self._merit = self.residual = math.inf
         self._proof: Proof = ()
         self._checked: tuple[Any, Any] = (None, None)
         self._iterations = monitor.iterations(sys.maxsize)
@@ -63,8 +63,8 @@ class Record:
             return
         merit = value + float(point.multipliers @ np.maximum(problem.excesses(x), 0.0))
         tie, residual = _TIE * problem.scale(value), kkt_residual(problem, point)
-        if merit < self._merit - tie or (merit <= self._merit + tie and residual < self._residual):
-            self.best, self.value, self._merit, self._residual = Candidate(label, point), value, merit, residual
+        if merit < self._merit - tie or (merit <= self._merit + tie and residual < self.residual):
+            self.best, self.value, self._merit, self.residual = Candidate(label, point), value, merit, residual
 
     def raise_bound(self, bound: float, proof: Proof) -> None:
         if bound >= self.bound:
@@ -86,14 +86,16 @@ class Record:
     def forget_bound(self) -> None:
         self.bound, self._proof = -math.inf, ()
 
-    def report(self, phase: str, point: Stationary, error: float, **values: float) -> bool:
-        """Count an iteration, and return whether to stop. Only `check` has points verified."""
+    def report(
+        self, phase: str, value: float, error: float, at: Stationary | None = None, **values: float
+    ) -> bool:
+        """Count an iteration, and return whether to stop. The point is only for pictures; `check` verifies."""
         if not self._stopped:
             self.monitor.phase = phase
-            shown = TTRSPoint(*point) if self.problem.size == 2 and error > self.monitor.tol else None
+            shown = TTRSPoint(*at) if at and self.problem.size == 2 and error > self.monitor.tol else None
             bound = self.bound if math.isfinite(self.bound) else math.nan
             next(self._iterations, None)
-            self._stopped = self.monitor.report(shown, error, self.problem.value(point.x), bound, **values)
+            self._stopped = self.monitor.report(shown, error, value, bound, **values)
         return self._stopped
 
     def check(self) -> Any:

@@ -5,7 +5,6 @@ beta and a lower bound, and its slope is the ellipsoid's excess at the minimiser
 feasible minimiser solves the Lagrangian dual, and that minimiser is optimal unless there is a duality gap.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,10 @@ from hybridopt.trs.spectral import EQUAL_EIGENVALUES, SolutionSet, Spectral
 
 from .record import FEASIBLE, Candidate
 
-NAMES = ("ball", "ellipsoid")
+START = "start (33)"
+_NAMES = ("ball", "ellipsoid")
 _TRIALS = 100
-_SOLVED = 1e-13  # what the dual may lack of its maximum, relative
+_SOLVED = 1e-13  # what the dual may lack of its maximum, or its minimiser of the boundary
 _NEARLY_EQUAL = 1e-6  # eigenvalues that would be equal if beta were exact
 _BISECTIONS = 52
 
@@ -34,7 +34,7 @@ class Weighted:
         # In the hard case, take the minimiser that is furthest inside the other region: problem (14).
         solutions = self.spectral.solution_set()
         x = self.spectral.minimiser.x
-        if solutions is not None:
+        if solutions is not None and (beta or self._other.excess(x) > 0):
             x = solutions.centre + solutions.basis @ _extreme(solutions, self._other, 1.0)
         self.point = Stationary(x, self._multipliers(self.spectral.minimiser.multipliers[0]))
         self.slope, self.violation = self._other.excess(x), self._other.violation(x)
@@ -62,11 +62,12 @@ class Weighted:
     def balanced(self) -> Stationary | None:
         """Return a minimiser on both boundaries, if the minimisers form a sphere that crosses the other one."""
         solutions = self.spectral.solution_set(_NEARLY_EQUAL)
-        if solutions is None or solutions.basis.shape[1] < 2 - (not solutions.on_sphere):
+        if solutions is None or (solutions.on_sphere and solutions.basis.shape[1] == 1):
             return None
         inner, outer = (_extreme(solutions, self._other, sign) for sign in (1.0, -1.0))
         if solutions.on_sphere and norm(inner + outer) < _NEARLY_EQUAL * solutions.radius:
-            outer = outer + _NEARLY_EQUAL * solutions.radius * np.cos(np.arange(len(outer)) + 1.0) * 10
+            # Opposite points have no arc between them, so move one aside.
+            outer = outer + 10 * _NEARLY_EQUAL * solutions.radius * np.eye(len(outer))[np.argmin(np.abs(outer))]
         for _ in range(_BISECTIONS):
             middle = (inner + outer) / 2
             if solutions.on_sphere:
@@ -96,14 +97,12 @@ class Starts(NamedTuple):
 def find_starts(problem: Quadratic, beta: float | None, guess: float = 0.0) -> Starts:
     """Try the shortcuts, and then build (33): from `beta`, or else with the least weights, near `guess`."""
     singles, candidates = [], []
-    for index, name in enumerate(NAMES):
+    for index, name in enumerate(_NAMES):
         singles.append(single := Weighted(problem, index, 0.0))
         candidates.append(Candidate(f"global minimiser of the {name}", single.point))
         if single.violation <= FEASIBLE / 100:
             return Starts(single.point, candidates, [])
-    for single, name in zip(singles, NAMES, strict=True):
-        if local := single.local_minimiser():
-            candidates.append(Candidate(f"local minimiser of the {name}", local))
+    candidates += local_candidates(singles)
     if beta is not None:
         found = [_first_feasible(problem, kept, beta, beta) for kept in range(2)]
         points, dual = [item.point for item in found], max(found, key=lambda item: item.bound).point
@@ -117,6 +116,11 @@ def find_starts(problem: Quadratic, beta: float | None, guess: float = 0.0) -> S
     return Starts(dual, candidates, sorted(points, key=lambda point: problem.value(point.x)))
 
 
+def local_candidates(singles: list[Weighted]) -> list[Candidate]:
+    pairs = zip(_NAMES, (single.local_minimiser() for single in singles), strict=True)
+    return [Candidate(f"local minimiser of the {name}", point) for name, point in pairs if point]
+
+
 def _first_feasible(problem: Quadratic, kept: int, beta: float, step: float, growth: float = 2.0) -> Weighted:
     for _ in range(_TRIALS):
         if (trial := Weighted(problem, kept, beta)).violation <= FEASIBLE / 100:
@@ -128,28 +132,20 @@ def _first_feasible(problem: Quadratic, kept: int, beta: float, step: float, gro
 def _least_feasible(problem: Quadratic, low: Weighted, guess: float) -> Weighted:
     """Maximise the value of (31). Newton's method finds a smooth maximum, and crossing tangents a kink."""
     high: Weighted | None = None
-    beta = guess if guess > 0 else problem.scale(low.bound) / problem.regions[1].radius ** 2 * _NEARLY_EQUAL
+    beta = guess if guess > 0 else _NEARLY_EQUAL * problem.scale(low.bound) / problem.regions[1].radius ** 2
     for _ in range(_TRIALS):
         trial = Weighted(problem, 0, beta)
-        if abs(trial.violation) <= 8 * EPSILON:
+        if abs(trial.violation) <= _SOLVED:
             return trial
-        before = low if trial.slope > 0 else high
+        is_fast, beta = trial.slope < low.slope / 2, trial.newton_beta()
         low, high = (trial, high) if trial.slope > 0 else (low, trial)
-        beta = trial.newton_beta()
         if high is None:
-            beta = min(beta, 100 * low.beta) if beta > low.beta and low.slope < before.slope / 2 else 4 * low.beta  # type: ignore[union-attr]
-            if abs(trial.violation) <= _SOLVED:
-                return trial
-            continue
-        width, allowed = high.beta - low.beta, _SOLVED * problem.scale(low.bound)
-        crossing = (high.bound - low.bound - high.slope * width) / (low.slope - high.slope)
-        is_inside = low.beta < beta < high.beta
-        if is_inside and abs(trial.violation) <= _SOLVED:
-            return trial
-        if not is_inside:
-            if low.bound + low.slope * crossing <= high.bound + allowed or width <= 4 * EPSILON * high.beta:
+            beta = min(beta, 100 * low.beta) if is_fast and beta > low.beta else 4 * low.beta
+        elif not low.beta < beta < high.beta:
+            width = high.beta - low.beta
+            crossing = (high.bound - low.bound - high.slope * width) / (low.slope - high.slope)
+            lacking = low.bound + low.slope * crossing - high.bound
+            if lacking <= _SOLVED * problem.scale(low.bound) or width <= 4 * EPSILON * high.beta:
                 break
-            beta = low.beta + crossing * (1 + EQUAL_EIGENVALUES)
-            if not low.beta < beta < high.beta:
-                beta = low.beta + width / 2 if not math.isfinite(beta) or crossing > 0 else low.beta + width / 1e3
+            beta = low.beta + (crossing if 0 < crossing < width else width / 2)
     return high or low
