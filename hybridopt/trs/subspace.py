@@ -24,6 +24,7 @@ _RITZ_KEPT, _RITZ_IMPROVED = 5, 2
 _PRODUCT_STEPS, _SOLVE_STEPS = 10, 3
 _ROUNDS, _PATIENCE = 100, 5
 _PROGRESS = 0.5  # a round that does not cut the error to this share has stalled
+_QUICK = 0.1  # and one with solves should cut it to this share
 _PROBE = 1e-6  # the first shift, relative, for a Hessian that has proved indefinite
 _SEMIDEFINITE = 1e-12  # an eigenvalue that is negative by this share of the largest is zero
 
@@ -68,7 +69,7 @@ class Subspace:
 
         `negative` is the number of negative eigenvalues that the Hessian is meant to have, if that matters.
         """
-        problem, best, idle, previous = self._problem, math.inf, 0, self.rows[:0]
+        problem, progress, previous = self._problem, _Progress(), self.rows[:0]
         for _ in range(_ROUNDS):
             projection = self.projected()
             if (small := solve(projection)) is None:
@@ -82,22 +83,27 @@ class Subspace:
                 self.shortfall = max(4 * norm(residuals[negative]) - max(values[negative], 0.0), 0.0)
                 error = max(error, self.shortfall / size)
             yield point, error
-            best, idle = min(best, error), 0 if error < _PROGRESS * best else idle + 1
-            if error <= tolerance or idle >= _PATIENCE:
+            progress.note(error)
+            if error <= tolerance or progress.idle >= _PATIENCE:
                 return
             if len(self.rows) > len(self._pinned) + _RESTART:
                 self._basis.shrink_to(np.vstack([*self._pinned, point.x, self.lowest, previous]))
             previous = np.vstack([point.x, self.lowest[:_RITZ_IMPROVED]])
-            self._factoring |= idle >= 2
-            if self._factoring:
-                margin = norm(residuals[0]) + _SEMIDEFINITE * size
-                inverse = self._nearby_inverse(small.multipliers, values[0], margin)
-                normals = [region.normal(point.x) for region in problem.regions]
-                self._extend(inverse, np.vstack([gradient, residuals, *normals]), _SOLVE_STEPS)
+            if self._factoring or progress.idle >= 2:
+                margin = size * progress.margin(norm(residuals[0]) / size)
+                self._grow_by_solves(point, np.vstack([gradient, residuals]), values[0], margin)
             else:
-                block = self._basis.add(np.vstack([gradient, residuals]))
-                self._extend(problem.hessian(small.multipliers).__matmul__, block, _PRODUCT_STEPS)
-                self._factoring = not is_sparse(problem.A)
+                self._grow_by_products(point, np.vstack([gradient, residuals]))
+
+    def _grow_by_products(self, point: Stationary, block: Floats) -> None:
+        self._extend(self._problem.hessian(point.multipliers).__matmul__, self._basis.add(block), _PRODUCT_STEPS)
+        self._factoring = not is_sparse(self._problem.A)  # a dense factorisation costs less than this did
+
+    def _grow_by_solves(self, point: Stationary, block: Floats, lowest: float, margin: float) -> None:
+        """The normals give the solution's derivatives by the multipliers."""
+        self._factoring = True
+        block = np.vstack([block, *(region.normal(point.x) for region in self._problem.regions)])
+        self._extend(self._nearby_inverse(point.multipliers, lowest, margin), block, _SOLVE_STEPS)
 
     def _ritz_pairs(self, projection: Quadratic, multipliers: Floats) -> tuple[Floats, Floats]:
         """Set `lowest`, and return the Ritz values and the residuals of the first pairs."""
@@ -136,3 +142,24 @@ class Subspace:
                 return solve
             margin = 8 * max(margin, lowest / 4)
         raise NumericalError("the Hessian is not finite")
+
+
+class _Progress:
+    """Counts the rounds that have stalled, and notices when solves converge slowly."""
+
+    def __init__(self) -> None:
+        self.idle, self._best, self._last = 0, math.inf, math.inf
+        self._has_solved = self._is_clustered = False
+
+    def note(self, error: float) -> None:
+        self.idle = 0 if error < _PROGRESS * self._best else self.idle + 1
+        self._is_clustered |= self._has_solved and error > _QUICK * self._last
+        self._best, self._last = min(self._best, error), error
+
+    def margin(self, residual: float) -> float:
+        """Guess a Ritz value's error for the next solves; it lies between the residual and its square.
+
+        In a cluster of eigenvalues, only a shift near the smaller one tells them apart.
+        """
+        self._has_solved = True
+        return min(residual, 1.0) ** (1 + self._is_clustered) + _SEMIDEFINITE
