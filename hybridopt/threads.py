@@ -52,10 +52,8 @@ def _apply() -> None:
 
 
 @contextmanager
-def limit(threads: int | None = None) -> Iterator[None]:
-    """Run the body on at most `threads` threads, by default on `count()`."""
-    threads = min(threads, _cores()) if threads else count()
-    token = _allowed.set(threads)
+def limit_blas(threads: int) -> Iterator[None]:
+    """Run the body with BLAS on at most `threads` threads, whatever our own kernels use."""
     with _lock:
         if not _requests:
             _found[:] = [blas.get_num_threads() for blas, _ in _libraries()]
@@ -64,10 +62,21 @@ def limit(threads: int | None = None) -> Iterator[None]:
     try:
         yield
     finally:
-        _allowed.reset(token)
         with _lock:
             _requests.remove(threads)
             _apply()
+
+
+@contextmanager
+def limit(threads: int | None = None) -> Iterator[None]:
+    """Run the body on at most `threads` threads, by default on `count()`."""
+    threads = min(threads, _cores()) if threads else count()
+    token = _allowed.set(threads)
+    try:
+        with limit_blas(threads):
+            yield
+    finally:
+        _allowed.reset(token)
 
 
 @cache

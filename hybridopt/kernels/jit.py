@@ -89,3 +89,8 @@ def strict_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It needs no Python wrapper, which saves compile time."""
     return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True)(function)
+
+
+def strict_inner(function: Function) -> Function:
+    """Like `inner`, with every operation rounded as written, whatever the caller allows."""
+    return numba.njit(**_SETTINGS, fastmath=False, no_cpython_wrapper=True)(function)

@@ -1,5 +1,7 @@
 """An SDP's linear map `x -> sum x_i F_i`, its adjoint, and the Schur product built from them."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Floats, Ints, sums
@@ -34,11 +36,13 @@ class Operator:
     *Packed* matrices lie on the problem's pattern (see `pattern`); *full* ones follow its `Layout`.
     """
 
-    def __init__(self, problem: SDP) -> None:
-        entries, constants = problem._entries, problem._constant_count
+    def __init__(self, problem: SDP, with_constant: bool = True) -> None:
+        """Without F_0 the pattern can be far sparser, which makes `schur_product` cheaper."""
+        skipped = 0 if with_constant else problem._constant_count
+        entries, constants = problem._entries.take(slice(skipped, None)), problem._constant_count - skipped
         self.layout = problem._layout
         self.c = problem.c.copy()
-        self.pattern, index = packing.pattern_of(self.layout, problem._places[0])
+        self.pattern, index = packing.pattern_of(self.layout, problem._places[0][skipped:])
         self.on_diagonal = self.pattern.row == self.pattern.col
         self.multiplicity = 2.0 - self.on_diagonal
         self.size = len(self.multiplicity)
@@ -47,6 +51,14 @@ class Operator:
         self.rows = (np.searchsorted(entries.matrix, numbers).astype(np.int64), index, entries.value)
         self._work = np.empty(int(self.layout.sizes.max(initial=0)) ** 2)
         self.has_small_blocks = bool(np.any((self.layout.sizes > 0) & (self.layout.sizes < LANCZOS_FROM)))
+
+    def matrix(self) -> Any:
+        """Return the SciPy sparse matrix whose row i is F_i, packed."""
+        import scipy.sparse
+
+        starts, index, value = self.rows
+        data = (value[starts[0] :].copy(), index[starts[0] :].astype(np.int64), starts - starts[0])
+        return scipy.sparse.csr_array(data, shape=(len(self.c), self.size))
 
     def combine(self, x: Floats) -> Floats:
         """Return `sum x_i F_i`, packed."""

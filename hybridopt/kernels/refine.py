@@ -7,8 +7,6 @@ import numpy as np
 from ..arrays import Floats
 from .operator import Operator
 
-_STEPS = 6
-
 
 def refine_dual(
     operator: Operator,
@@ -17,16 +15,18 @@ def refine_dual(
     dual: Floats,
     target: Floats,
     excess: Callable[[Floats], float],
+    most: int,
 ) -> tuple[Floats, Floats]:
     """Return d and `dual - sym(U (sum d_i F_i) V)`, with `sides = (U, V)`, whose `F_i.Y` are nearer `target`.
 
     Conjugate gradients run on the miss of the matrix as computed, which holds the rounding of every product
-    that formed it. They stop when `excess(miss)` is at most 1, and the best iterate is returned.
+    that formed it. They stop when `excess(miss)` is at most 1 or after `most` steps, and the best iterate is
+    returned. With a shifted factor the miss can stay put for dozens of steps before it falls.
     """
     miss = operator.measure(operator.pack(dual)) - target
     change = search = np.zeros_like(miss)
     least, best, previous = excess(miss), (change, dual), 1.0
-    for _ in range(_STEPS):
+    for _ in range(most):
         if least <= 1:
             break
         preconditioned = precondition(miss)

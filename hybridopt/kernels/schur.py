@@ -3,7 +3,8 @@
 The HKM direction has `U = Y` and `V = S^-1`; the Hessian of `-log det S` has `U = V = S^-1`.
 """
 
-from functools import partial
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from . import dense
 from .jit import kernel
 from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv
 from .schur_assembly import add_full_block, assemble_rows
-from .schur_plan import DENSE, SPARSE, full_blocks, make_plan, sorted_pieces
+from .schur_plan import DENSE, SPARSE, full_blocks, full_seconds, make_plan, sorted_pieces
 
 _THREADS_FROM = 6e-4  # seconds; a shorter assembly ends before a second thread is awake
+_BLAS_FLOPS = 50e9  # a second, on one core
 # Added to the diagonal, relative to it, when rounding has made the matrix indefinite.
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 
@@ -57,14 +59,18 @@ class SchurAssembler:
         self.order, self._pieces = sorted_pieces(layout, entries, count)
         full_at, room = full_blocks(layout, self._pieces)
         self._plan, self._terms, self.seconds = make_plan(layout, self._pieces, full_at)
+        self.seconds += full_seconds(layout, self._pieces, full_at)
         self._full = np.empty(room)
-        self._full_blocks = [self._full_block(block) for block in np.flatnonzero(full_at >= 0).tolist()]
         self._work: list[Floats] = []
 
     @staticmethod
     def of(problem: SDP) -> "SchurAssembler":
         constraints = problem._entries.take(slice(problem._constant_count, None))
         return SchurAssembler(problem._layout, constraints, len(problem.c))
+
+    @cached_property
+    def _full_blocks(self) -> list[tuple[Ints, Floats, Floats]]:
+        return [self._full_block(block) for block in np.flatnonzero(self._plan.full_at >= 0).tolist()]
 
     def _full_block(self, block: int) -> tuple[Ints, Floats, Floats]:
         """Return a full block's ranks, its data as triangles, and the room for its products."""
@@ -83,6 +89,20 @@ class SchurAssembler:
         needs = n * n + np.where(plan.formula == DENSE, n * n, 2 * n * plan.term_count)
         widest = int(self._layout.sizes.max(initial=0))
         return max(int(needs[plan.formula != SPARSE].max(initial=0)), widest**2)
+
+    def thread_policy(self) -> AbstractContextManager[None]:
+        """Return the context for a loop of assemblies and factorisations.
+
+        BLAS's idle threads spin for milliseconds after each call and take the cores from the assembly,
+        so BLAS stays on one thread unless it has much more to do.
+        """
+        flops = (
+            len(self.order) ** 3 / 3
+            + 10 * np.sum(np.maximum(self._layout.sizes, 0) ** 3.0)
+            + len(self._full) * len(self.order)
+        )
+        shared = self.seconds if self.seconds > _THREADS_FROM else 0.0
+        return threads.limit_blas(1) if flops / _BLAS_FLOPS < 4 * (_THREADS_FROM + shared) else nullcontext()
 
     def assemble(self, left: Floats, right: Floats, matrix: Floats) -> None:
         """Write the upper triangle of M into `matrix`, for symmetric U = `left` and V = `right`."""

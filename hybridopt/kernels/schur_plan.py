@@ -71,6 +71,12 @@ def full_blocks(layout: Layout, pieces: Pieces) -> tuple[Ints, int]:
     return np.where(full, starts[:-1], -1), int(starts[-1])
 
 
+def full_seconds(layout: Layout, pieces: Pieces, full_at: Ints) -> float:
+    """Predict the time of the full blocks' BLAS products on one core."""
+    counts, sizes = np.diff(pieces.of_block)[full_at >= 0], layout.sizes[full_at >= 0]
+    return 1e-9 * _FLOP * float(np.sum(0.6 * counts**2.0 * sizes**2.0))
+
+
 @kernel
 def _choose(layout: Layout, pieces: Pieces, plan: Plan, terms: Terms, scratch: Ints) -> float:
     """Fill in the plan and the terms, and return the predicted nanoseconds of one assembly."""
