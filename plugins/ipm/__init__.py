@@ -1,6 +1,7 @@
 """The HKM primal-dual interior-point method, after Frimannslund (2002)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
@@ -9,6 +10,27 @@ from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 @dataclass(frozen=True)
 class IPMOptions:
     sigma: float | None = option(None, "a fixed centring parameter, in place of the predictor", above=0, below=1)
+    correctors: int | None = option(
+        None, "the most extra correctors an iteration; by default 2 where they are cheap", above=-1
+    )
+    extended: bool | None = option(
+        None, "after a stall, go on in double-double arithmetic; by default on small problems"
+    )
+
+
+@dataclass(frozen=True)
+class InexactOptions(IPMOptions):
+    scheme: Literal[1, 2] = option(1, "2 projects each step, so that CG's residual costs no feasibility")
+    predictor_tol: float | None = option(
+        None, "CG's relative residual for the predictor; by default it follows the gap", above=0, below=1
+    )
+    corrector_tol: float | None = option(None, "the same for the corrector", above=0, below=1)
+    switch: Literal["cost", "thesis", "never"] = option(
+        "cost", "when to turn to direct solves: by the kernels' cost, by the thesis's 85% rule, or never"
+    )
+    preconditioner: Literal["auto", "lowrank", "diagonal", "none"] = option(
+        "auto", "auto moves from diagonal to low-rank to a single-precision factor, as each pays"
+    )
 
 
 class IPM:
@@ -22,14 +44,39 @@ class IPM:
 
     def solve(self, problem: SDP, options: IPMOptions, monitor: Monitor, start: Point | None) -> None:
         from hybridopt.kernels.operator import Operator
+        from hybridopt.kernels.schur import SchurAssembler
 
         from .direct import DirectSolver
         from .loop import follow_path
 
-        operator = Operator(problem)
-        follow_path(problem, operator, DirectSolver(problem, operator), monitor, start, options.sigma)
+        operator, assembler = Operator(problem), SchurAssembler.of(problem)
+        with assembler.thread_policy():
+            follow_path(problem, operator, DirectSolver(problem, operator, assembler), monitor, start, options)
+
+
+class Inexact:
+    name = "inexact"
+    summary = "the same interior-point method with conjugate gradients, which need no Schur matrix"
+    options = InexactOptions
+    accepts = (SDP,)
+
+    def memory(self, problem: SDP) -> float:
+        return 8.0 * 18 * problem._layout.length
+
+    def solve(self, problem: SDP, options: InexactOptions, monitor: Monitor, start: Point | None) -> None:
+        from hybridopt.kernels.operator import Operator
+        from hybridopt.kernels.schur import SchurAssembler
+
+        from .inexact import InexactSolver
+        from .loop import follow_path
+
+        operator, assembler = Operator(problem), SchurAssembler.of(problem)
+        schur = InexactSolver(problem, operator, assembler, options, monitor)
+        with assembler.thread_policy():
+            follow_path(problem, operator, schur, monitor, start, options)
+        schur.explain()
 
 
 @hookimpl
 def hybridopt_solvers() -> list[Solver]:
-    return [IPM()]
+    return [IPM(), Inexact()]

@@ -6,15 +6,16 @@ from hybridopt.kernels.refine import refine_dual
 from hybridopt.kernels.schur import SchurAssembler, SchurFactor
 from hybridopt.problems.sdp import SDP
 
+from .costs import kernel_costs
 from .iterate import Direction, Iterate, Residuals
 
-_HARMLESS = 0.02  # a miss below this share of the point's own error does not slow the method
+_HARMLESS = 0.05  # a miss below this share of the gap does not slow the method
 
 
 class DirectSolver:
-    def __init__(self, problem: SDP, operator: Operator, assembler: SchurAssembler | None = None) -> None:
+    def __init__(self, problem: SDP, operator: Operator, assembler: SchurAssembler) -> None:
         self._operator, self._units = operator, problem._units
-        self._factor = SchurFactor(assembler or SchurAssembler.of(problem))
+        self._factor, self._costs = SchurFactor(assembler), kernel_costs(operator, assembler)
 
     def update(self, point: Iterate, residuals: Residuals) -> None:
         self._point, self._residuals = point, residuals
@@ -22,6 +23,10 @@ class DirectSolver:
 
     def solve(self, rhs: Floats, final: bool) -> Floats:
         return self._factor.solve(rhs)
+
+    def cheap_solves(self) -> int:
+        # With a shifted factor each solve takes many steps of refinement.
+        return 0 if self._factor.shifted else self._costs.cheap_solves(self._costs.direct)
 
     def log(self) -> dict[str, float]:
         return {}
@@ -38,6 +43,7 @@ class DirectSolver:
             direction.dual,
             residuals.dual,
             lambda miss: self._units.harm(miss, point.x, residuals.gap_scale) / goal,
+            self._costs.refinements(),
         )
         if change.any():
             direction.x, direction.slack = direction.x + change, direction.slack + operator.combine(change)

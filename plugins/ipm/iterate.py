@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from hybridopt.arrays import Floats
+from hybridopt.arrays import Floats, largest
 from hybridopt.errors import NumericalError
 from hybridopt.kernels import blocks
 from hybridopt.kernels.boundary import step_to_boundary
@@ -57,8 +57,8 @@ class Iterate:
         dual = step_to_boundary(layout, self.dual, self.dual_factor, direction.dual, most, accuracy)
         return (1.0 if primal == most else share * primal), (1.0 if dual == most else share * dual)
 
-    def advance(self, direction: Direction, primal: float, dual: float) -> tuple["Iterate", float, float]:
-        """Return the next point and the steps that were taken, shortened where they left the cone."""
+    def advance(self, direction: Direction, primal: float, dual: float) -> tuple["Iterate", float]:
+        """Return the next point and the shorter of its steps, which are cut where they left the cone."""
         layout = self.operator.layout
         for _ in range(_RETREATS):
             slack = self.slack + primal * direction.slack
@@ -74,7 +74,7 @@ class Iterate:
                 moved = Iterate(
                     self.operator, self.x + primal * direction.x, slack, matrix, slack_factor, dual_factor
                 )
-                return moved, primal, dual
+                return moved, min(primal, dual)
             dual *= _RETREAT
         raise NumericalError("the dual matrix is too close to the boundary to move")
 
@@ -102,8 +102,13 @@ class Residuals:
         self.objective = float(operator.c @ point.x)
         self.dual_objective = operator.inner(operator.constant, point.packed_dual)
         self.gap_scale = units.gap_scale(self.objective, self.dual_objective)
-        self.primal_error = units.slack_weight * operator.inner(self.slack, self.slack) ** 0.5
+        self.primal_error = units.slack_weight * operator.norm(self.slack)
         self.dual_error = units.dual_error(self.dual)
         self.complementarity = point.mu * operator.layout.order / self.gap_scale
         self.gap = max(self.complementarity, abs(self.objective - self.dual_objective) / self.gap_scale)
+        # A slack residual that is rounding noise is left alone, which also saves a matrix product.
+        effect = max(self.primal_error, abs(operator.inner(self.slack, point.packed_dual)) / self.gap_scale)
+        self.slack_matters = not (
+            effect < 1e-3 * self.complementarity and largest(self.slack) < 1e-12 * largest(point.slack)
+        )
         self.error = max(self.primal_error, self.dual_error, self.gap)

@@ -1,7 +1,5 @@
 """The path-following loop, which `ipm` and `inexact` share."""
 
-import math
-
 import numpy as np
 
 from hybridopt.arrays import norm
@@ -11,13 +9,17 @@ from hybridopt.problems.point import Point, Ray
 from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor
 
-from .iterate import Direction, Iterate, Residuals
-from .newton import SchurSolver, newton_direction
+from . import IPMOptions
+from .costs import extended_operations
+from .iterate import Iterate, Residuals
+from .newton import SchurSolver
+from .progress import Progress
 from .start import first_iterate
+from .steps import fixed_sigma_step, predictor_corrector_step
 
 _ITERATIONS = 200
-_PATIENCE = 8  # iterations in which nothing improves, before giving up
 _DIVERGED = 1e-7  # how small the data is beside an iterate that may be a ray
+_SMALL = 4e7  # double-double operations an iteration, about a tenth of a second
 
 
 def follow_path(
@@ -26,45 +28,36 @@ def follow_path(
     schur: SchurSolver,
     monitor: Monitor,
     start: Point | None,
-    sigma: float | None,
+    options: IPMOptions,
 ) -> None:
-    point = first_iterate(problem, operator, start)
-    progress, steps, share = _Progress(), [0.0, 0.0], 0.9
+    extends = options.extended if options.extended is not None else extended_operations(problem) <= _SMALL
+    point, progress, step = first_iterate(problem, operator, start), Progress(hasty=extends), 0.0
     for _ in monitor.iterations(_ITERATIONS):
         residuals = Residuals(point, problem._units)
         _offer_rays(monitor, point, residuals)
-        if _report(monitor, point, residuals, steps, schur) or progress.stalled(residuals):
+        if _report(monitor, point, residuals, step, schur):
+            return
+        if progress.stalled(point, residuals, step):
             break
         try:
             schur.update(point, residuals)
-            if sigma is None:
-                predictor = newton_direction(schur, point, residuals, target=0.0)
-                trial = point.step_lengths(predictor, share, accuracy=0.05)
-                target, share = _centering(point, predictor, *trial) * point.mu, 0.9 + 0.09 * min(trial)
+            if options.sigma is None:
+                extra = schur.cheap_solves() if options.correctors is None else options.correctors
+                direction, lengths = predictor_corrector_step(schur, point, residuals, step, extra, monitor.tol)
             else:
-                predictor, target = None, sigma * point.mu
-            corrector = newton_direction(schur, point, residuals, target, curvature=predictor)
-            point, *steps = point.advance(corrector, *point.step_lengths(corrector, share, accuracy=0.01))
-            share = 0.9 + 0.09 * min(steps)
+                direction, lengths = fixed_sigma_step(schur, point, residuals, step, options.sigma)
+            point, step = point.advance(direction, *lengths)
         except NumericalError as limit:
-            monitor.note(f"{monitor.phase} stopped: {limit}")
+            monitor.note(f"double precision gave out: {limit}")
             break
+    if extends and not monitor.finished:
+        from .extended import continue_extended
+
+        monitor.phase = "double-double"
+        continue_extended(problem, progress.sound(), monitor)
 
 
-def _centering(point: Iterate, predictor: Direction, primal: float, dual: float) -> float:
-    """Return Mehrotra's sigma, with an exponent that grows with the predictor's steps."""
-    operator = point.operator
-    slack, matrix = (
-        point.slack + primal * predictor.slack,
-        point.packed_dual + dual * operator.pack(predictor.dual),
-    )
-    ratio = operator.inner(slack, matrix) / (operator.layout.order * point.mu)
-    return min(1.0, max(ratio, 1e-4) ** max(1.0, 3 * min(primal, dual) ** 2))
-
-
-def _report(
-    monitor: Monitor, point: Iterate, residuals: Residuals, steps: list[float], schur: SchurSolver
-) -> bool:
+def _report(monitor: Monitor, point: Iterate, residuals: Residuals, step: float, schur: SchurSolver) -> bool:
     return monitor.report(
         point.snapshot(),
         residuals.error,
@@ -72,7 +65,7 @@ def _report(
         residuals.dual_objective,
         slack_error=residuals.primal_error,
         dual_error=residuals.dual_error,
-        step=min(steps),
+        step=step,
         **schur.log(),
     )
 
@@ -80,33 +73,9 @@ def _report(
 def _offer_rays(monitor: Monitor, point: Iterate, residuals: Residuals) -> None:
     """Show the verifier an x or a Y that has grown so large that it looks like a ray."""
     operator = point.operator
-    constant = operator.inner(operator.constant, operator.constant) ** 0.5
+    constant = operator.norm(operator.constant)
     if norm(operator.c - residuals.dual) * constant < _DIVERGED * residuals.dual_objective:
         monitor.check(Ray(np.zeros_like(point.x), point.dual))
     rest = operator.constant + residuals.slack
-    if operator.inner(rest, rest) ** 0.5 * norm(operator.c) < -_DIVERGED * residuals.objective:
+    if operator.norm(rest) * norm(operator.c) < -_DIVERGED * residuals.objective:
         monitor.check(Ray(point.x, np.zeros_like(point.dual)))
-
-
-class _Progress:
-    """Notices when no measure has improved for a while."""
-
-    def __init__(self) -> None:
-        self._best, self._idle = np.full(5, math.inf), 0
-
-    def stalled(self, residuals: Residuals) -> bool:
-        floor = 1e-3 * residuals.error
-        growth = 1e30 if residuals.gap < 0.5 else 1 / residuals.gap_scale
-        now = np.array(
-            [
-                residuals.error,
-                max(residuals.primal_error, floor),
-                max(residuals.dual_error, floor),
-                max(residuals.complementarity, floor),
-                growth,
-            ]
-        )
-        improved = now < 0.9 * self._best
-        self._best[improved] = now[improved]
-        self._idle = 0 if improved.any() else self._idle + 1
-        return self._idle >= _PATIENCE or not residuals.gap_scale < 1e100

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hybridopt.arrays import EPSILON, Floats, largest
+from hybridopt.arrays import Floats
 from hybridopt.kernels import blocks
 
 from .iterate import Direction, Iterate, Residuals
@@ -27,6 +27,9 @@ class SchurSolver(Protocol):
     def polish(self, direction: Direction, final: bool) -> None:
         """Mend, in place, what an inexact dx left of `F_i.dY = r_i`."""
 
+    def cheap_solves(self) -> int:
+        """Return how many further solves at this point cost little beside the first."""
+
     def log(self) -> dict[str, float]:
         """Return the columns that it adds to the log."""
 
@@ -35,8 +38,7 @@ def newton_direction(
     schur: SchurSolver, point: Iterate, residuals: Residuals, target: float, curvature: Direction | None = None
 ) -> Direction:
     operator, final = point.operator, target > 0
-    feasible = largest(residuals.slack) <= 4 * EPSILON * largest(point.slack) and residuals.primal_error < 1e-13
-    known = None if feasible else operator.times(residuals.slack, point.dual)
+    known = operator.times(residuals.slack, point.dual) if residuals.slack_matters else None
     if curvature is not None:
         known = operator.times(curvature.slack, curvature.dual, known)
     aim = target * operator.pack(point.slack_inverse) if final else np.zeros(operator.size)
@@ -46,6 +48,6 @@ def newton_direction(
     slack = operator.combine(x)
     dual = operator.sandwich(point.slack_inverse, slack, point.dual, known)
     blocks.combine(target, point.slack_inverse, -1.0, point.dual, -1.0, dual)
-    direction = Direction(x, slack if feasible else slack + residuals.slack, dual)
+    direction = Direction(x, slack + residuals.slack if residuals.slack_matters else slack, dual)
     schur.polish(direction, final)
     return direction

@@ -18,7 +18,7 @@ def _guesses(problem: SDP) -> tuple[Floats, Floats]:
     norms = np.sqrt(sums(entries.matrix, entries.value**2 * entries.multiplicity(), len(problem.c) + 1))
     orders = np.repeat(np.where(layout.sizes > 0, layout.sizes, -layout.sizes), np.abs(layout.sizes))
     demand = float(np.max(np.abs(problem.c) / np.where(norms[1:] > 0, norms[1:], np.inf), initial=0.0))
-    return np.full(layout.order, 10 * (norms[0] or 1.0)), (demand or 1.0) * np.maximum(10, orders)
+    return np.full(layout.order, 100 * (norms[0] or 1.0)), (demand or 1.0) * np.maximum(10, orders)
 
 
 def _interior(operator: Operator, x: Floats, slack: Floats, dual: Floats) -> Iterate | None:

@@ -48,7 +48,7 @@ class NewtonSystem:
 class Barrier:
     def __init__(self, problem: SDP, options: SDPCutOptions) -> None:
         self.operator, self.units, self._options = Operator(problem), problem._units, options
-        self._derivatives = FORMS[options.derivatives](problem, self.operator)
+        self.derivatives = FORMS[options.derivatives](problem, self.operator)
         self._matrix = np.zeros((len(problem.c),) * 2)
         self.latest: NewtonSystem | None = None
         self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
@@ -67,22 +67,22 @@ class Barrier:
 
     def newton_system(self, point: Interior, stiffness: float | None = None) -> NewtonSystem:
         stiffness = self.radius**-2 if stiffness is None else stiffness
-        inverse = self._derivatives.inverse(point.slack, point.factor)
+        inverse = self.derivatives.inverse(point.slack, point.factor)
         self.latest = None
         self._factor(point, inverse, stiffness)
-        g = self._derivatives.traces(point.slack, inverse) - stiffness * point.x
+        g = self.derivatives.traces(point.slack, inverse) - stiffness * point.x
         self.latest = NewtonSystem(point, inverse, stiffness, g, self.solve(g), self.solve(self.operator.c))
         return self.latest
 
     def solve(self, rhs: Floats) -> Floats:
         """Solve with the Hessian of the `latest` Newton system."""
-        return solve_ranked(self._matrix, self._derivatives.order, rhs)
+        return solve_ranked(self._matrix, self.derivatives.order, rhs)
 
     def _factor(self, point: Interior, inverse: Floats, stiffness: float) -> None:
         matrix, repair = self._matrix, self._options.hessian_repair
         diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
         for attempt in range(1 if repair == "none" else 1 + _REPAIRS):
-            self._derivatives.hessian(point.slack, inverse, matrix)
+            self.derivatives.hessian(point.slack, inverse, matrix)
             diagonal += stiffness
             if attempt and np.isfinite(matrix).all():
                 scale = np.sqrt(np.abs(diagonal))

@@ -1,6 +1,7 @@
 """The gradient `-F_i.S^-1` and the Hessian `trace(F_i S^-1 F_j S^-1)` of `-log det S`, in three forms."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,9 @@ class ByFactor:
         self._assembler = SchurAssembler.of(problem)
         self.order = self._assembler.order
 
+    def thread_policy(self) -> AbstractContextManager[None]:
+        return self._assembler.thread_policy()
+
     def inverse(self, slack: Floats, factor: Floats) -> Floats:
         return blocks.inverse(self._operator.layout, factor)
 
@@ -73,6 +77,9 @@ class ByRoot(ByFactor):
         memory.require(32.0 * count * layout.length, "derivatives=sqrt")
         self._operator, self._stacks, self.order = operator, _stacks(layout), np.arange(count)
         self._matrices = np.array([operator.unpack(operator.combine(1.0 * (self.order == i))) for i in self.order])
+
+    def thread_policy(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def _scaled(self, slack: Floats) -> Floats:
         root = _blockwise(self._stacks, _inverse_root, self._operator.unpack(slack))

@@ -16,6 +16,7 @@ from .barrier import Barrier, NewtonSystem
 
 _FURTHEST = 100.0  # how far beyond the first mu that works the search for a smaller one looks
 _SHARE = 0.9  # of the way to the mu at which Y stops being PSD
+_REFINEMENTS = 100
 _HARMLESS = 0.01  # the share of the gap that rounding in Y may add
 
 
@@ -69,4 +70,6 @@ def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
     def excess(miss: Floats) -> float:
         return barrier.units.harm(miss, x, scale) * scale / (_HARMLESS * bound.gap)
 
-    return refine_dual(operator, (inverse, inverse), barrier.solve, dual, operator.c + bound.residual, excess)[1]
+    return refine_dual(
+        operator, (inverse, inverse), barrier.solve, dual, operator.c + bound.residual, excess, _REFINEMENTS
+    )[1]

@@ -29,16 +29,16 @@ def solve(problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point |
     x = np.zeros(len(problem.c)) if start is None else start.x
     barrier = Barrier(problem, options)
     try:
-        if barrier.interior(x) is None:
-            monitor.phase = "sdpcut: start"
-            found = _find_interior(problem, barrier, x, options, monitor)
-            if found is None:
-                return
-            x, monitor.phase = found, "sdpcut"
-        if problem.c.any():
-            _minimise(barrier, x, options, monitor)
-        else:
-            monitor.check(_point(barrier, x, None))
+        with barrier.derivatives.thread_policy():
+            if barrier.interior(x) is None:
+                monitor.phase = "sdpcut: start"
+                if (found := _find_interior(problem, barrier, x, options, monitor)) is None:
+                    return
+                x, monitor.phase = found, "sdpcut"
+            if problem.c.any():
+                _minimise(barrier, x, options, monitor)
+            else:
+                monitor.check(_point(barrier, x, None))
     except NumericalError as limit:
         monitor.note(f"sdpcut stopped: {limit}")
     finally:

@@ -1,0 +1,34 @@
+"""Scheme 2: projecting dY so that it meets `F_i.dY = r_i` whatever CG left."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from hybridopt.arrays import Floats
+from hybridopt.kernels.operator import Operator
+from hybridopt.kernels.schur import SchurAssembler, SchurFactor
+
+_SPARSE_BELOW = 0.05  # the share of nonzeros in the Gram matrix up to which it is factored as sparse
+
+
+class Projection:
+    """Factors the Gram matrix `F_i.F_j` once."""
+
+    def __init__(self, operator: Operator, assembler: SchurAssembler) -> None:
+        self._operator, count = operator, len(operator.c)
+        starts, places, _ = operator.rows
+        if np.sum(np.bincount(places[starts[0] :]) ** 2.0) < max(_SPARSE_BELOW * count**2, 20 * count):
+            data = operator.matrix()
+            gram = data @ sp.diags_array(operator.multiplicity) @ data.T
+            gram = (gram + sp.diags_array(1e-14 * gram.diagonal())).tocsc()
+            self._solve = splu(gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+        else:
+            factor = SchurFactor(assembler)
+            factor.update(operator.layout.identity(), operator.layout.identity())
+            self._solve = factor.solve
+
+    def apply(self, dual: Floats, target: Floats) -> Floats:
+        """Return the matrix nearest `dual` whose `F_i.Y` are `target`."""
+        operator = self._operator
+        miss = operator.measure(operator.pack(dual)) - target
+        return dual - operator.unpack(operator.combine(self._solve(miss)))
