@@ -9,6 +9,10 @@ class TooLargeError(InputError):
     """The work would need more memory than is free."""
 
 
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is not installed. The message has the command that installs it."""
+
+
 class NumericalError(ArithmeticError):
     """A method cannot go on in floating point. The best point so far is still returned."""
 

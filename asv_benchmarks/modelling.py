@@ -1,0 +1,103 @@
+"""Solving through CVXPY, and reading files. Run this file to compare solver time with Clarabel's."""
+
+import os
+import statistics
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import hybridopt
+from hybridopt.models import random_sdp
+
+
+def _graph(nodes, density):
+    upper = np.triu(np.random.default_rng(0).random((nodes, nodes)) < density, 1)
+    return 1.0 * (upper | upper.T)
+
+
+def maxcut(cp, nodes=200):
+    weights, X = _graph(nodes, 0.1), cp.Variable((nodes, nodes), PSD=True)
+    laplacian = np.diag(weights.sum(axis=0)) - weights
+    return cp.Problem(cp.Maximize(cp.sum(cp.multiply(laplacian / 4, X))), [cp.diag(X) == 1])
+
+
+def theta(cp, nodes=100):
+    X = cp.Variable((nodes, nodes), PSD=True)
+    return cp.Problem(cp.Maximize(cp.sum(X)), [cp.trace(X) == 1, X[np.nonzero(np.triu(_graph(nodes, 0.2)))] == 0])
+
+
+def lyapunov(cp, states=40):
+    A = np.random.default_rng(0).standard_normal((states, states)) / states**0.5 - 1.2 * np.eye(states)
+    P = cp.Variable((states, states), symmetric=True)
+    return cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(states), A.T @ P + P @ A << -np.eye(states)])
+
+
+MODELS = {build.__name__: build for build in (maxcut, theta, lyapunov)}
+
+
+class ThroughCVXPY:
+    params, param_names = list(MODELS), ["model"]
+
+    def setup(self, model):
+        try:
+            import cvxpy
+
+            from hybridopt.cvxpy import HybridOpt
+        except ImportError:
+            raise NotImplementedError("CVXPY is not installed") from None
+        self.problem, self.solver = MODELS[model](cvxpy), HybridOpt()
+        self.problem.solve(solver=self.solver)
+
+    def time_solve(self, model):
+        self.problem.solve(solver=self.solver)
+
+    def track_iterations(self, model):
+        return self.problem.solver_stats.num_iters
+
+    def track_error(self, model):
+        return max(map(abs, self.problem.solver_stats.extra_stats.errors))
+
+
+class Reading:
+    params, param_names = [30, 300] if os.environ.get("HYBRIDOPT_BENCH_LARGE") else [30], ["matrices"]
+
+    def setup(self, matrices):
+        self.folder = tempfile.TemporaryDirectory()
+        self.path = Path(self.folder.name, "problem.dat-s")
+        hybridopt.write(random_sdp(100, matrices), self.path)
+        hybridopt.read(self.path)
+
+    def teardown(self, matrices):
+        self.folder.cleanup()
+
+    def time_read(self, matrices):
+        hybridopt.read(self.path)
+
+    def peakmem_read(self, matrices):
+        hybridopt.read(self.path)
+
+
+def compare(names):
+    import cvxpy
+
+    from hybridopt.cvxpy import HybridOpt
+
+    ratios = []
+    for name in names:
+        ours, theirs = MODELS[name](cvxpy), MODELS[name](cvxpy)
+        for _ in range(2):  # the first solve loads the kernels
+            ours.solve(solver=HybridOpt())
+        print(
+            f"{name}: hybridopt {ours.solver_stats.solve_time:.3f} s, {ours.status} {ours.value:.8g}", flush=True
+        )
+        theirs.solve(solver="CLARABEL")
+        print(f"{name}: Clarabel {theirs.solver_stats.solve_time:.3f} s, {theirs.status} {theirs.value:.8g}")
+        ratios.append(theirs.solver_stats.solve_time / ours.solver_stats.solve_time)
+    print(f"geometric mean of the ratios: {statistics.geometric_mean(ratios):.1f}")
+
+
+if __name__ == "__main__":
+    import sys
+
+    compare(sys.argv[1:] or MODELS)

@@ -1,0 +1,9 @@
+"""hybridopt as a CVXPY solver: `problem.solve(solver=HybridOpt(), method="ipm")`."""
+
+from .. import extras
+
+extras.require("cvxpy")
+
+from .interface import HybridOpt  # noqa: E402
+
+__all__ = ["HybridOpt"]

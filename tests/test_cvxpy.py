@@ -1,0 +1,148 @@
+"""The CVXPY interface, against CVXPY's own cases and against Clarabel."""
+
+import numpy as np
+import pytest
+
+cp = pytest.importorskip("cvxpy")
+
+from cvxpy.tests import solver_test_helpers as cases  # noqa: E402
+
+from hybridopt import InputError  # noqa: E402
+from hybridopt.cvxpy import HybridOpt, forms, interface  # noqa: E402
+
+SUITES = ("StandardTestLPs", "StandardTestSOCPs", "StandardTestSDPs", "StandardTestInfeasibleProblems")
+# Integers, other cones, variable bounds passed to the solver as such, and a case for one solver's long floats.
+FOREIGN = ("_mi_", "exp", "power", "_attr", "lp_7")
+
+
+@pytest.fixture(params=["chosen", "lmi", "standard"])
+def form(request, monkeypatch):
+    """Solve in each form, whichever is smaller."""
+
+    def forced(c, A, b, cones):
+        if request.param == "lmi":
+            return forms.LMIForm(c, A, b, cones)
+        averages = forms._independent_coordinates(forms._joined(b, A).tocsr(), cones)
+        return forms.StandardForm(c, A.tocsr(), b, cones, averages)
+
+    if request.param != "chosen":
+        monkeypatch.setattr(interface, "smaller_form", forced)
+
+
+@pytest.mark.parametrize(
+    ("suite", "name"),
+    [
+        (suite, name)
+        for suite in SUITES
+        for name in dir(getattr(cases, suite, None))
+        if name.startswith("test_") and not any(word in name for word in FOREIGN)
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The problem has an expression with dimension")
+def test_cvxpys_own_case(suite, name):
+    getattr(getattr(cases, suite), name)(solver=HybridOpt())
+
+
+def symmetric(seed, order):
+    matrix = np.random.default_rng(seed).standard_normal((order, order))
+    return matrix + matrix.T
+
+
+def mixed():
+    X, x, t = cp.Variable((4, 4), symmetric=True), cp.Variable(3), cp.Variable()
+    constraints = [
+        2 * X + np.eye(4) >> 0,
+        cp.trace(X) == x[0],
+        cp.SOC(t, x - [1, 2, 3]),
+        x[1] >= 2.5,
+        X[0, 1] <= -1,
+    ]
+    return cp.Problem(cp.Maximize(7 - cp.trace(symmetric(0, 4) @ X) - 9 * t - cp.sum_squares(x)), constraints)
+
+
+def hermitian():
+    X, C = (
+        cp.Variable((4, 4), hermitian=True),
+        symmetric(1, 4) + 1j * (np.triu(symmetric(2, 4)) - np.tril(symmetric(2, 4))),
+    )
+    constraints = [X >> 0, cp.real(cp.diag(X)) == 1, cp.imag(X[0, 1]) == 0.3]
+    return cp.Problem(cp.Minimize(cp.real(cp.trace(C @ X))), constraints)
+
+
+def unsymmetric():
+    X = cp.Variable((3, 3))
+    return cp.Problem(cp.Minimize(cp.sum_squares(X - np.arange(9).reshape(3, 3))), [X >> 0, X[0, 1] == X[2, 0]])
+
+
+def norms():
+    X = cp.Variable((2, 3))
+    return cp.Problem(
+        cp.Minimize(cp.normNuc(X) + cp.sum_squares(X - np.arange(6).reshape(2, 3))), [cp.sigma_max(X) <= 3]
+    )
+
+
+@pytest.mark.parametrize("build", [mixed, hermitian, unsymmetric, norms])
+def test_values_and_duals_match_clarabel(form, build):
+    ours, theirs = build(), build()
+    assert ours.solve(solver=HybridOpt(), tol=1e-9) == pytest.approx(theirs.solve(solver="CLARABEL"), rel=1e-6)
+    for a, b in zip(ours.variables(), theirs.variables(), strict=True):
+        np.testing.assert_allclose(a.value, b.value, atol=2e-3)
+    for a, b in zip(ours.constraints, theirs.constraints, strict=True):
+        for left, right in zip(a.dual_variables, b.dual_variables, strict=True):
+            np.testing.assert_allclose(left.value, right.value, atol=2e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["symmetric", "PSD", "hermitian"])
+def test_matrix_variable_with_few_constraints_has_a_small_schur_matrix(kind):
+    X = cp.Variable((12, 12), **{kind: True})
+    real = cp.real(X) if kind == "hermitian" else X
+    problem = cp.Problem(cp.Maximize(cp.sum(real)), [cp.diag(real) == 1] + [X >> 0] * (kind != "PSD"))
+    assert problem.solve(solver=HybridOpt()) == pytest.approx(144)
+    assert len(problem.solver_stats.extra_stats.y) == 12
+
+
+def test_infeasible_with_its_certificate_and_unbounded(form):
+    X = cp.Variable((2, 2), symmetric=True)
+    problem = cp.Problem(cp.Minimize(X[0, 1]), [X - np.eye(2) >> 0, cp.trace(X) == 1])
+    assert (problem.solve(solver=HybridOpt()), problem.status, X.value) == (np.inf, "infeasible", None)
+    if problem.constraints[0].dual_value is not None:  # older CVXPY drops certificates
+        np.testing.assert_allclose(problem.constraints[0].dual_value, np.eye(2), atol=1e-6)
+        assert problem.constraints[1].dual_value == pytest.approx(1)
+    problem = cp.Problem(cp.Maximize(X[0, 1]), [X >> 0, X[0, 0] == X[1, 1]])
+    assert (problem.solve(solver=HybridOpt()), problem.status) == (np.inf, "unbounded")
+
+
+def test_no_constraints_and_infinite_bounds():
+    x = cp.Variable(2)
+    assert cp.Problem(cp.Minimize(x[0])).solve(solver=HybridOpt()) == -np.inf
+    assert cp.Problem(cp.Maximize(x[0]), [x <= [2, np.inf]]).solve(solver=HybridOpt()) == pytest.approx(2)
+
+
+def test_weak_infeasibility_is_not_called_a_solution():
+    x = cp.Variable()
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(0), [cp.bmat([[x, 1], [1, 0]]) >> 0]).solve(solver=HybridOpt())
+
+
+def test_method_options_log_and_statistics(capsys):
+    problem = mixed()
+    problem.solve(solver=HybridOpt("ipm"), method="sdpcut", line_search="bisection", verbose=True)
+    statistics = problem.solver_stats
+    assert (problem.status, statistics.solver_name, statistics.extra_stats.method) == (
+        "optimal",
+        "HYBRIDOPT",
+        "sdpcut",
+    )
+    assert statistics.num_iters > 0 and statistics.solve_time > 0 and "[sdpcut]" in capsys.readouterr().out
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver=HybridOpt(max_iter=2))
+    assert (problem.status, problem.solver_stats.num_iters, capsys.readouterr().out) == ("user_limit", 2, "")
+    with pytest.raises(InputError, match="no option 'eps'"):
+        problem.solve(solver=HybridOpt(), eps=1)
+
+
+def test_parameters_are_read_afresh():
+    x, bound, solver = cp.Variable(), cp.Parameter(), HybridOpt()
+    problem = cp.Problem(cp.Minimize(x), [cp.bmat([[x, bound], [bound, 1]]) >> 0])
+    for bound.value in (2, 3):
+        assert problem.solve(solver=solver, method="ipm") == pytest.approx(bound.value**2)
