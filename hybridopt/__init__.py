@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .batch import solve_batch as solve_batch
     from .errors import InputError as InputError
     from .formats import read as read
     from .formats import write as write
     from .monitor import Iteration as Iteration
     from .pipeline import solve as solve
+    from .plots import plot as plot
     from .problems.sdp import SDP as SDP
     from .problems.ttrs import TwoTrustRegion as TwoTrustRegion
     from .registry import methods as methods
@@ -29,8 +31,10 @@ _HOMES = {
     "Status": "result",
     "TwoTrustRegion": "problems.ttrs",
     "methods": "registry",
+    "plot": "plots",
     "read": "formats",
     "solve": "pipeline",
+    "solve_batch": "batch",
     "solve_trust_region": "trs",
     "write": "formats",
 }

@@ -33,7 +33,7 @@ def _libraries() -> list[tuple[Any, bool]]:
     return [(blas, not {"numpy", "numpy.libs"}.isdisjoint(Path(blas.filepath).parts[-3:])) for blas in loaded]
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -43,7 +43,7 @@ def count() -> int:
         return allowed
     with _lock:
         counts = _found if _requests else [blas.get_num_threads() for blas, _ in _libraries()]
-        return min(_cores(), max(counts, default=_cores()))
+        return min(cores(), max(counts, default=cores()))
 
 
 def _apply() -> None:
@@ -70,7 +70,7 @@ def limit_blas(threads: int) -> Iterator[None]:
 @contextmanager
 def limit(threads: int | None = None) -> Iterator[None]:
     """Run the body on at most `threads` threads, by default on `count()`."""
-    threads = min(threads, _cores()) if threads else count()
+    threads = min(threads, cores()) if threads else count()
     token = _allowed.set(threads)
     try:
         with limit_blas(threads):
@@ -82,7 +82,7 @@ def limit(threads: int | None = None) -> Iterator[None]:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process: a forked child inherits the pool but not its threads."""
-    return ThreadPoolExecutor(_cores(), thread_name_prefix="hybridopt")
+    return ThreadPoolExecutor(cores(), thread_name_prefix="hybridopt")
 
 
 def share(task: Callable[[int, int], object], parts: int) -> None:

@@ -9,11 +9,12 @@ from typing import NoReturn
 
 from .. import __version__, compiling
 from ..errors import InputError
-from . import convert, generate, info, methods, solve, verify
+from . import batch, convert, generate, info, methods, solve, verify
 from .text import complain
 
 _COMMANDS = (
     solve,
+    batch,
     verify,
     info,
     convert,

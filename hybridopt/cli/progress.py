@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -91,3 +92,29 @@ def showing(run: Run) -> Iterator[None]:
         log = _LiveLog(bar, run.tol)
         run.on_iteration, run.on_note = log.iteration, log.note
         yield
+
+
+@contextmanager
+def counting(total: int, shown: bool) -> Iterator[Callable[[str], None]]:
+    """Yield a function to call with a line of text for each item that ends. It shows them on stderr."""
+    if not (shown and sys.stderr.isatty()) or os.environ.get("TERM") == "dumb":
+        numbers = itertools.count(1)
+
+        def report(text: str) -> None:
+            if shown:
+                with suppress(BrokenPipeError):
+                    print(f"[{next(numbers)}/{total}] {safe(text, sys.stderr)}", file=sys.stderr, flush=True)
+
+        yield report
+        return
+    from rich import console, progress
+
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+
+        def advance(text: str) -> None:
+            bar.console.out(safe(text, sys.stderr), highlight=False)
+            bar.advance(task)
+
+        yield advance

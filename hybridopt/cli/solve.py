@@ -1,8 +1,10 @@
 """`hybridopt solve`"""
 
 import argparse
+import os
 from contextlib import nullcontext
 
+from ..errors import InputError
 from . import arguments as shared
 from .progress import showing
 from .text import exit_code, print_json, print_summary
@@ -14,12 +16,13 @@ def register(commands: shared.Commands) -> None:
     shared.add_solver_settings(parser)
     parser.add_argument("--start", metavar="SOL", help="begin at this solution file")
     parser.add_argument("--solution", metavar="OUT", help="write the best point or the certificate here")
+    parser.add_argument("--plot", metavar="OUT", help="draw the convergence into this .png, .svg or .pdf file")
     shared.add_json(parser)
     parser.add_argument("--quiet", action="store_true", help="print the summary only")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .. import formats, pipeline
+    from .. import formats, pipeline, plots
     from ..formats.output import require_writable
 
     options = shared.method_options(arguments)
@@ -27,6 +30,11 @@ def run(arguments: argparse.Namespace) -> int:
     state = pipeline.new_run(arguments.tol, arguments.time_limit, arguments.max_iter, arguments.threads)
     if arguments.solution is not None:
         require_writable(arguments.solution, inputs=[arguments.file, arguments.start])
+    if arguments.plot is not None:
+        plots.picture_format(arguments.plot)
+        require_writable(arguments.plot, inputs=[arguments.file, arguments.start])
+        if os.path.realpath(arguments.plot) == os.path.realpath(arguments.solution or ""):
+            raise InputError("--plot and --solution name the same file")
     problem = formats.read(arguments.file)
     if arguments.solution is not None:
         problem._require_storable(arguments.solution)
@@ -41,4 +49,6 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             print(end="" if arguments.quiet else "\n")
             print_summary(result)
+    if arguments.plot is not None:
+        plots.plot(result, arguments.plot)
     return exit_code(result.status)

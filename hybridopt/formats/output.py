@@ -23,7 +23,8 @@ def _is_stream(path: PathLike) -> bool:
 
 
 @contextmanager
-def _reporting(path: PathLike) -> Iterator[None]:
+def reporting(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write `path` into an InputError."""
     try:
         if os.path.isdir(path) or not os.path.basename(path):
             raise InputError(f"cannot write {os.fspath(path)}: it is a folder")
@@ -34,7 +35,7 @@ def _reporting(path: PathLike) -> Iterator[None]:
 
 def require_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse, before any work, a path that cannot be written or that is one of the `inputs`."""
-    with _reporting(path):
+    with reporting(path):
         if os.path.exists(path):
             if any(name and os.path.exists(name) and os.path.samefile(name, path) for name in inputs):
                 raise InputError(f"cannot write {os.fspath(path)}: it is an input; choose another name")
@@ -51,7 +52,7 @@ def require_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Any]:
     """Yield a binary file that becomes `path` when the body ends well. A name ending in .gz is gzipped."""
-    with _reporting(path):
+    with reporting(path):
         if _is_stream(path):
             with open(path, "wb") as stream:
                 yield stream

@@ -52,16 +52,21 @@ class Source(NamedTuple):
 
 
 def load(path: PathLike) -> Source:
-    """Read a file, or standard input for `-`."""
+    """Read and uncompress a file, or standard input for `-`."""
+    content, name = raw_content(path), os.fspath(path)
+    return from_bytes("standard input" if name == "-" else name, content)
+
+
+def raw_content(path: PathLike) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     name = os.fspath(path)
     try:
         if name == "-":
-            return from_bytes("standard input", _read_all(sys.stdin.buffer, "standard input"))
+            return _read_all(sys.stdin.buffer, "standard input")
         with open(name, "rb") as file:
             memory.require(_READING_COST * os.fstat(file.fileno()).st_size, f"reading {name}")
-            return from_bytes(name, _read_all(file, name))
+            return _read_all(file, name)
     except InputError:
         raise
     except (OSError, ValueError) as error:

@@ -1,0 +1,32 @@
+"""`hybridopt batch`"""
+
+import argparse
+from collections import Counter
+from typing import Any
+
+from . import arguments as shared
+from .text import exit_code, print_table
+
+
+def register(commands: shared.Commands) -> None:
+    parser = shared.add_command(commands, "batch", "solve many problems; a rerun skips what is done", run)
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the problems")
+    parser.add_argument("--output", required=True, metavar="OUT", help="the JSON Lines file to append results to")
+    parser.add_argument("--jobs", type=int, metavar="N", help="local processes; default: one a core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    shared.add_solver_settings(parser)
+    parser.add_argument("--quiet", action="store_true", help="print the summary only")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .. import pipeline
+    from ..batch import solve_batch
+
+    options = shared.method_options(arguments)
+    pipeline.choose(arguments.method, options)  # so that no -o can pass for one of the keywords below
+    names = ("output", "jobs", "scheduler", "tol", "time_limit", "max_iter", "threads")
+    settings: dict[str, Any] = {name: getattr(arguments, name) for name in names}
+    settings.update(options)
+    rows = solve_batch(arguments.files, arguments.method, progress=not arguments.quiet, **settings)
+    print_table(Counter(row["status"] for row in rows))
+    return max(exit_code(row["status"]) for row in rows)
