@@ -1,0 +1,1 @@
+"""Benchmarks for asv, and the commands that produce the figures in docs/."""

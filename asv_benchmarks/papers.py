@@ -1,0 +1,119 @@
+"""Rerun the papers' own comparisons, and print them as Markdown: `python -m asv_benchmarks.papers [PART]...`."""
+
+import argparse
+import statistics
+
+import numpy as np
+
+import hybridopt
+from hybridopt import models
+
+from .common import sdplib
+from .compare.report import markdown
+
+_ORIGINAL = {"line_search": "exact", "hessian_repair": "none", "derivatives": "inverse"}
+SDPCUT_VARIANTS = {
+    "exact": _ORIGINAL,
+    "bisection": _ORIGINAL | {"line_search": "bisection"},
+    "damped": _ORIGINAL | {"line_search": "damped"},
+    "factor": _ORIGINAL | {"derivatives": "factor"},
+    "replace": _ORIGINAL | {"hessian_repair": "replace"},
+    "shift": _ORIGINAL | {"hessian_repair": "shift"},
+}
+SDPCUT_PRINTED = {
+    "weight": 7,
+    "epsilon": 1e-7,
+    "stol": 1e-3,
+    "wtol": 1e-6,
+    "smax": 100,
+    "wmax": 100,
+    "back_off": False,
+}
+INEXACT_PRINTED = {"switch": "thesis", "predictor_tol": 1e-4, "corrector_tol": 1e-8, "preconditioner": "none"}
+
+
+def fastest(problem, method, **options):
+    """Return the fastest of a few runs; the first also loads the kernels."""
+    runs = [hybridopt.solve(problem, method, **options)]
+    while len(runs) < 2 or (len(runs) < 5 and runs[-1].seconds < 0.3):
+        runs.append(hybridopt.solve(problem, method, **options))
+    return min(runs, key=lambda run: run.seconds)
+
+
+def worst(result):
+    return max(map(abs, result.errors))
+
+
+def public_problems(*names):
+    try:
+        return {name: sdplib(name) for name in names}
+    except NotImplementedError:
+        return {}
+
+
+def sdpcut():
+    """SDP-CUT's six variants: milliseconds (Newton steps, worst error)."""
+    shapes = [(17, 19, 10), (20, 5, 20), (15, 5, 37)]
+    problems = {f"{n} variables, {q} x {size}": models.random_lmi(n, q, size) for n, q, size in shapes}
+    problems |= public_problems("truss1", "truss4")
+    rows = []
+    for name, problem in problems.items():
+        for label, settings in (("printed", SDPCUT_PRINTED), ("adaptive", {})):
+            runs = [fastest(problem, "sdpcut", **settings, **variant) for variant in SDPCUT_VARIANTS.values()]
+            rows.append([name, label, *(f"{1e3 * r.seconds:.0f} ({r.iterations}, {worst(r):.0e})" for r in runs)])
+    return markdown(["Problem", "Settings", *SDPCUT_VARIANTS], rows)
+
+
+def inexact():
+    """The inexact schemes: time as a share of `ipm`'s (iteration of the switch to direct solves); ! is unsolved."""
+    shapes = [(200, 100, 1), (500, 150, 1), (200, 200, 20), (500, 300, 20)]
+    problems = {f"m = {m}, n = {n} in {k}": models.random_sdp(n, m, blocks=k) for m, n, k in shapes}
+    problems |= public_problems(
+        "arch0", "arch4", "mcp100", "mcp124-1", "ss30", "theta1", "theta2", "truss2", "truss5"
+    )
+    rows = []
+    for name, problem in problems.items():
+        direct = fastest(problem, "ipm").seconds
+        runs = [fastest(problem, "inexact", scheme=k, **rule) for rule in (INEXACT_PRINTED, {}) for k in (1, 2)]
+        cells = (
+            f"{r.seconds / direct:.0%} ({r.details['switched_at']}){'!' * (r.status != 'optimal')}" for r in runs
+        )
+        rows.append([name, f"{direct:.3f} s", *cells])
+    return markdown(["Problem", "ipm", "1, printed", "2, printed", "1, default", "2, default"], rows)
+
+
+def thesis_measure(problem, result):
+    """Return Iwasaki's error measure (14)."""
+    products = problem._products(np.concatenate([block.ravel() for block in result.Y]))
+    infeasibility = np.abs(products[1:] - problem.c).sum() / (1 + np.linalg.norm(problem.c))
+    return infeasibility + abs(result.objective - result.dual_objective)
+
+
+def hybrid():
+    """The hybrid's accuracy: 50 random SDPs of each size, at tol 1e-12 beside `ipm` at its default."""
+    rows = []
+    for size, constraints in ((100, 10), (200, 10), (200, 50)):
+        problems = (models.random_sdp(size, constraints, seed=seed) for seed in range(50))
+        figures = []
+        for problem in problems:
+            plain, polished = hybridopt.solve(problem, "ipm"), hybridopt.solve(problem, "hybrid", tol=1e-12)
+            measures = (thesis_measure(problem, run) for run in (plain, polished))
+            figures.append((*measures, worst(polished), polished.seconds / plain.seconds))
+        before, after, errors, times = zip(*figures, strict=True)
+        means = (f"{statistics.mean(column):.1e}" for column in (before, after))
+        rows.append([f"{size}, {constraints}", *means, f"{max(errors):.1e}", f"{statistics.median(times):.2f}x"])
+    return markdown(["n, m", "ipm, mean (14)", "hybrid, mean (14)", "hybrid, worst error", "median time"], rows)
+
+
+def main():
+    parts = {part.__name__: part for part in (sdpcut, inexact, hybrid)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
+    for name in parser.parse_args().parts or parts:
+        if name not in parts:
+            parser.error(f"there is no part {name!r}")
+        print(f"{parts[name].__doc__}\n\n{parts[name]()}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
