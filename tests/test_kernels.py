@@ -75,6 +75,12 @@ def test_dense_data_goes_through_blas_on_any_number_of_threads(count):
     assert len(assembler._full_blocks) == 2
 
 
+def test_arrow_shaped_data_is_sampled_in_runs():
+    random, sizes = np.random.default_rng(4), [-2, 30, 3]
+    assembler = assert_schur_matches(random, sizes, *mixed_problem(random, sizes, 60, ("arrow",) * 6 + (0.002,)))
+    assert list(assembler._runs.in_block) == [False, True, False]
+
+
 def test_sparse_pattern_products_match_numpy():
     random = np.random.default_rng(3)
     problem, F = mixed_problem(random, [90, -4], 8, (0.001,))

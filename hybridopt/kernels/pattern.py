@@ -14,7 +14,7 @@ from . import dense
 from .jit import inner, kernel
 
 # Above this share of nonzeros, BLAS on the full block beats a loop over them.
-_SPARSE_BELOW = 0.09
+_SPARSE_BELOW = 0.15
 
 
 class Pattern(NamedTuple):

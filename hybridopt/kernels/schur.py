@@ -18,7 +18,9 @@ from . import dense
 from .jit import kernel
 from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv
 from .schur_assembly import add_full_block, assemble_rows
-from .schur_plan import DENSE, SPARSE, full_blocks, full_seconds, make_plan, sorted_pieces
+from .schur_pieces import sorted_pieces
+from .schur_plan import DENSE, SPARSE, full_blocks, full_seconds, make_plan
+from .schur_runs import arrange_runs
 
 _THREADS_FROM = 6e-4  # seconds; a shorter assembly ends before a second thread is awake
 _BLAS_FLOPS = 50e9  # a second, on one core
@@ -58,7 +60,8 @@ class SchurAssembler:
         self._layout = layout
         self.order, self._pieces = sorted_pieces(layout, entries, count)
         full_at, room = full_blocks(layout, self._pieces)
-        self._plan, self._terms, self.seconds = make_plan(layout, self._pieces, full_at)
+        self._runs = arrange_runs(layout, self._pieces, excluded=full_at >= 0)
+        self._plan, self._terms, self.seconds = make_plan(layout, self._pieces, self._runs, full_at)
         self.seconds += full_seconds(layout, self._pieces, full_at)
         self._full = np.empty(room)
         self._work: list[Floats] = []
@@ -109,7 +112,9 @@ class SchurAssembler:
         parts = threads.count() if self.seconds > _THREADS_FROM else 1
         while len(self._work) < parts:
             self._work.append(np.empty(self._work_size()))
-        rows = partial(assemble_rows, self._layout, self._pieces, self._plan, self._terms, left, right, matrix)
+        rows = partial(
+            assemble_rows, self._layout, self._pieces, self._runs, self._plan, self._terms, left, right, matrix
+        )
         threads.share(lambda part, parts: rows(self._full, self._work[part], part, parts), parts)
         for ranks, data, products in self._full_blocks:
             add_full_block(ranks, data, products, matrix)

@@ -7,7 +7,9 @@ from ..problems.layout import Layout
 from . import dense
 from .jit import inner, kernel
 from .lapack import PLAIN, TRANSPOSED, dgemm
-from .schur_plan import DENSE, LOW_RANK, SPARSE, Pieces, Plan
+from .schur_pieces import Pieces
+from .schur_plan import DENSE, LOW_RANK, SPARSE, Plan
+from .schur_runs import Runs
 from .schur_terms import Terms
 
 
@@ -45,19 +47,25 @@ def _add_outer(scale: float, u: Floats, v: Floats, pieces: Pieces, first: int, l
 def _add_gathered(n: int, product: Floats, pieces: Pieces, piece: int, end: int, out: Floats) -> None:
     """Add the partners' products with a full matrix."""
     size, rows, cols, values = np.uint64(n), pieces.row, pieces.col, pieces.value
-    folded = pieces.starts[end] - pieces.starts[piece] > n * n
-    if folded:  # halves the gathers
-        dense.blend_transpose(n, 1.0, 1.0, product)
-        for i in range(n):
-            product[i * n + i] *= 2.0
     for p in range(piece, end):
         total, first, last = 0.0, np.uint64(pieces.starts[p]), np.uint64(pieces.starts[p + 1])
-        if folded:
-            for k in range(first, last):
-                total += values[k] * product[rows[k] * size + cols[k]]
-        else:
-            for k in range(first, last):
-                total += values[k] * (product[rows[k] * size + cols[k]] + product[cols[k] * size + rows[k]])
+        for k in range(first, last):
+            total += values[k] * (product[rows[k] * size + cols[k]] + product[cols[k] * size + rows[k]])
+        out[pieces.rank[first]] += total
+
+
+@inner
+def _add_runs(n: int, product: Floats, pieces: Pieces, runs: Runs, piece: int, end: int, out: Floats) -> None:
+    """Do the same for partners that are laid out in runs. `product` is changed."""
+    dense.blend_transpose(n, 1.0, 1.0, product)
+    for i in range(n):
+        product[i * n + i] *= 2.0
+    values = pieces.value
+    for run in range(runs.of_piece[piece], runs.of_piece[end]):
+        first, total = np.uint64(runs.entry[run]), 0.0
+        place = np.uint64(n) * pieces.row[first] + pieces.col[first]
+        for k in range(np.uint64(runs.length[run])):
+            total += values[first + k] * product[place + k]
         out[pieces.rank[first]] += total
 
 
@@ -109,6 +117,7 @@ def _add_diagonal(
 def assemble_rows(
     layout: Layout,
     pieces: Pieces,
+    runs: Runs,
     plan: Plan,
     terms: Terms,
     lefts: Floats,
@@ -155,6 +164,8 @@ def assemble_rows(
                 dgemm(PLAIN, TRANSPOSED, n, n, count, 1.0, work[n:], 2 * n, work, 2 * n, 0.0, product, n)
             if plan.full_at[b] >= 0:
                 _fold(n, product, full[plan.full_at[b] + (piece - begin) * (n * (n + 1) // 2) :])
+            elif runs.in_block[b]:
+                _add_runs(n, product, pieces, runs, piece, end, out)
             else:
                 _add_gathered(n, product, pieces, piece, end, out)
 

@@ -1,19 +1,15 @@
-"""The plan of a Schur assembly: the order of the constraints, and the cheapest formula for each.
-
-A *piece* is one constraint's part of one PSD block, or one entry of a diagonal block. Constraints are
-ranked densest first, and each piece is paired with the pieces after it in its block, so that the costly
-product `U F V` is formed for the dense one of a pair and only sampled for the sparse one.
-"""
+"""The plan of a Schur assembly: the cheapest formula for each piece."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, pointers
-from ..problems.entries import Entries
+from ..arrays import Ints, pointers
 from ..problems.layout import Layout
 from . import schur_terms
 from .jit import kernel, signed
+from .schur_pieces import Pieces
+from .schur_runs import Runs
 from .schur_terms import Terms
 
 SPARSE = 0  # entry by entry
@@ -27,38 +23,11 @@ _FULL_FROM = 0.12  # the density from which BLAS on whole triangles beats gather
 _FULL_PIECES = 8  # with fewer pieces than this, that product is bound by memory
 
 
-class Pieces(NamedTuple):
-    """The constraints' entries, sorted by block and rank; a diagonal block's by row and rank."""
-
-    of_block: Ints  # where each block's pieces begin
-    starts: Ints  # where each piece's entries begin
-    rank: Ints  # of each entry's constraint
-    row: Ints
-    col: Ints
-    value: Floats  # halved on the diagonal of a PSD block
-
-
 class Plan(NamedTuple):
     formula: Ints  # for each piece
     term_count: Ints
     term_starts: Ints
     full_at: Ints  # for each block, where its products go in the store of full triangles, or -1
-
-
-def sorted_pieces(layout: Layout, entries: Entries, count: int) -> tuple[Ints, Pieces]:
-    """Return the constraints in order of rank, and their pieces. `entries` must not include F_0."""
-    order = np.argsort(-np.bincount(entries.matrix, minlength=count + 1)[1:], kind="stable")
-    rank_of = np.zeros(count + 1, dtype=np.uint32)
-    rank_of[order + 1] = np.arange(count)
-    rank, diagonal = rank_of[entries.matrix], (layout.sizes < 0)[entries.block]
-    key = (layout.first_rows[entries.block] + entries.row * diagonal) * count + rank
-    shuffle = np.argsort(key, kind="stable")
-    key = key[shuffle]
-    starts = np.append(np.flatnonzero(np.diff(key, prepend=-1)), len(key)).astype(np.int64)
-    of_block = pointers(np.bincount(entries.block[shuffle[starts[:-1]]], minlength=len(layout.sizes)))
-    value = np.where((entries.row == entries.col) & ~diagonal, 0.5 * entries.value, entries.value)
-    row, col = entries.row[shuffle].view(np.uint32), entries.col[shuffle].view(np.uint32)
-    return order, Pieces(of_block, starts, rank[shuffle], row, col, value[shuffle])
 
 
 def full_blocks(layout: Layout, pieces: Pieces) -> tuple[Ints, int]:
@@ -78,7 +47,7 @@ def full_seconds(layout: Layout, pieces: Pieces, full_at: Ints) -> float:
 
 
 @kernel
-def _choose(layout: Layout, pieces: Pieces, plan: Plan, terms: Terms, scratch: Ints) -> float:
+def _choose(layout: Layout, pieces: Pieces, runs: Runs, plan: Plan, terms: Terms, scratch: Ints) -> float:
     """Fill in the plan and the terms, and return the predicted nanoseconds of one assembly."""
     degree, label, support = scratch[0], scratch[1], scratch[2]
     total, at = 0.0, signed(0)
@@ -88,6 +57,8 @@ def _choose(layout: Layout, pieces: Pieces, plan: Plan, terms: Terms, scratch: I
             partners = pieces.starts[pieces.of_block[b + 1]] - first
             count, full = last - first, plan.full_at[b] >= 0
             finish = n * n * _GATHER if full else partners * _GATHER
+            if runs.in_block[b]:
+                finish = n * n * _GATHER / 2 + partners * _STREAM * 1.5
             best = np.inf if full else _GATHER * 4 if n < 0 else count * partners * _PAIR
             if n > 0 and (count > 1 or full):
                 rows, cols, values = pieces.row[first:last], pieces.col[first:last], pieces.value[first:last]
@@ -113,7 +84,7 @@ def _choose(layout: Layout, pieces: Pieces, plan: Plan, terms: Terms, scratch: I
     return total
 
 
-def make_plan(layout: Layout, pieces: Pieces, full_at: Ints) -> tuple[Plan, Terms, float]:
+def make_plan(layout: Layout, pieces: Pieces, runs: Runs, full_at: Ints) -> tuple[Plan, Terms, float]:
     """Return the plan, its terms, and the predicted seconds of one assembly on one core."""
     count = len(pieces.starts) - 1
     plan = Plan(np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count + 1, np.int64), full_at)
@@ -121,5 +92,5 @@ def make_plan(layout: Layout, pieces: Pieces, full_at: Ints) -> tuple[Plan, Term
     widest = int(layout.sizes.max(initial=0))
     room = 4 * len(pieces.value) + 2 * (schur_terms.MAX_RANK + 1) * widest
     terms = Terms(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room))
-    nanoseconds = _choose(layout, pieces, plan, terms, np.zeros((3, widest), np.int64))
+    nanoseconds = _choose(layout, pieces, runs, plan, terms, np.zeros((3, widest), np.int64))
     return plan, terms, 1e-9 * nanoseconds

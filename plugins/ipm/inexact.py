@@ -25,7 +25,7 @@ from .single import SingleFactor
 _PREDICTOR_SHARE, _CORRECTOR_SHARE = 0.05, 0.003  # of the gap, that a residual may add to the errors
 _INFEASIBLE_SHARE = 0.002  # of the dual residual, until a step has removed that
 _THESIS_SHARE = 0.85  # of a direct iteration's cost, past which the thesis switches
-_SHARE = 0.45  # our rule expects the next iteration to take twice the steps of the last
+_SHARE = 0.3  # our rule expects the next iteration to take three times the steps of the last
 _FEWEST_STEPS = 40  # a stage that can afford fewer in an iteration is not begun
 _MOST_STEPS = 5000  # for one solve, where there is nothing to switch to
 _MEMORY_SHARE = 0.7  # of what is free, that the Schur matrix may take
@@ -126,7 +126,7 @@ class InexactSolver:
             self._direct = self._direct or DirectSolver(self._problem, self._operator, self._assembler)
             self._direct.update(point, self._residuals)
         elif self._stages[0] is Stage.SINGLE:
-            self._single = self._single or SingleFactor(self._assembler)
+            self._single = self._single or SingleFactor(self._assembler, last_resort=len(self._stages) == 1)
             self._spent = costs.single
             if (found := self._single.at(point)) is not None:
                 self._precondition: Map = found

@@ -9,12 +9,12 @@ from hybridopt.kernels.schur import SchurAssembler
 from .cg import Map
 from .iterate import Iterate
 
-_SHIFTS = (2e-7, 3e-6)  # relative to the diagonal; with a larger one CG would take too long
+_SHIFTS = (4e-7, 3e-6, 3e-5)  # relative to the diagonal; past the first, CG takes longer than a direct solve
 
 
 class SingleFactor:
-    def __init__(self, assembler: SchurAssembler) -> None:
-        self._assembler, self._shifts = assembler, list(_SHIFTS)
+    def __init__(self, assembler: SchurAssembler, last_resort: bool) -> None:
+        self._assembler, self._shifts = assembler, list(_SHIFTS if last_resort else _SHIFTS[:1])
         self._matrix: np.ndarray = np.zeros((len(assembler.order),) * 2, dtype=np.float32)
 
     def at(self, point: Iterate) -> Map | None:
