@@ -10,6 +10,7 @@ from ..arrays import EPSILON, Floats
 from ..result import Result
 
 _MOST_MARKED = 80  # iterations; more get a bare line
+_TINTS = ("C7", "C2", "C4", "C8", "C9", "C5")
 _LARGEST = 1e100  # Matplotlib's ticks overflow on what a diverging method reaches
 
 
@@ -29,6 +30,8 @@ def draw(top: Any, bottom: Any, result: Result) -> None:
         text = "no estimate" if result.history else "no iterations were needed"
         top.text(0.5, 0.5, text, ha="center", transform=top.transAxes)
         top.set(yticks=[])
+        if not result.history:
+            bottom.set(xticks=[], yticks=[])
     else:
         top.set(yscale="log")
     style = {"marker": "." if len(numbers) <= _MOST_MARKED else "", "linewidth": 1.2}
@@ -58,7 +61,7 @@ def _mark_phases(top: Any, bottom: Any, result: Result) -> None:
     phases = [(name, [line.number for line in run]) for name, run in itertools.groupby(result.history, _phase)]
     if len(phases) < 2:
         return
-    colours = {name: f"C{2 + index}" for index, name in enumerate(dict(phases))}
+    colours = {name: _TINTS[index % len(_TINTS)] for index, name in enumerate(dict(phases))}
     edges = [numbers[0] - 0.5 for _, numbers in phases] + [phases[-1][1][-1] + 0.5]
     bands = {}
     for (name, _), (left, right) in zip(phases, itertools.pairwise(edges), strict=True):

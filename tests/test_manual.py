@@ -1,0 +1,82 @@
+"""The Python code in the README, the docs and the examples runs, and the example plugin installs."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from hybridopt import extras
+from hybridopt.errors import MissingExtraError
+
+from .support import EXAMPLE, EXAMPLE_OPTIMUM
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def name(path):
+    return path.relative_to(ROOT).as_posix()
+
+
+def code(path):
+    """Return a script, or a page's Python blocks at their own line numbers."""
+    text = path.read_text(encoding="utf-8")
+    if path.suffix == ".py":
+        return text
+    parts = re.split(r"(?ms)(?<=^```python\n)(.*?)(?=^```)", text)
+    return "".join(part if index % 2 else "\n" * part.count("\n") for index, part in enumerate(parts))
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in (*PAGES, *sorted(ROOT.glob("examples/*.py"))) if code(p).strip()], ids=name
+)
+def test_code_runs(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "cvxpy" in code(path):
+        pytest.importorskip("cvxpy")
+    try:
+        exec(compile(code(path), str(path), "exec"), {"__name__": "__main__"})
+    except MissingExtraError as missing:
+        pytest.skip(str(missing))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\(([\w./-]+\.(?:md|png|py|toml))(?:#[\w-]*)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_example_plugin_installs_and_solves(tmp_path):
+    for tool in ("pip", "setuptools"):
+        if find_spec(tool) is None:
+            pytest.skip(f"{tool} is not installed")
+    source, site = shutil.copytree(ROOT / "examples" / "admm_plugin", tmp_path / "source"), tmp_path / "site"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])}
+
+    def run(*arguments):
+        return subprocess.check_output(
+            [sys.executable, "-m", *arguments], env=environment, cwd=tmp_path, text=True
+        )
+
+    run("pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", site, source)
+    assert "admm: alternating directions" in run("hybridopt", "methods")
+    answer = json.loads(run("hybridopt", "solve", EXAMPLE, "--method", "admm", "-o", "rho=0.5", "--json"))
+    assert (answer["status"], answer["method"]) == ("optimal", "admm")
+    assert answer["objective"] == pytest.approx(EXAMPLE_OPTIMUM)
+
+
+def test_missing_extra_names_the_command(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(extras, "find_spec", lambda module: None)
+    exit_code, out, err = cli("solve", EXAMPLE, "--plot", tmp_path / "a.png")
+    assert (exit_code, out) == (2, "") and "pip install matplotlib" in err
+    exit_code, _, err = cli("batch", EXAMPLE, "--scheduler", "unused", "--output", tmp_path / "out")
+    assert exit_code == 2 and "pip install dask distributed" in err
+    monkeypatch.delitem(sys.modules, "hybridopt.cvxpy", raising=False)
+    with pytest.raises(ImportError, match="pip install cvxpy"):
+        import hybridopt.cvxpy  # noqa: F401
