@@ -10,6 +10,7 @@ F1 = [np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0.4]]), np.diag([1, -1]), np.array(
 F2 = [np.array([[0, 0, 1], [0, 0, 0.8], [1, 0.8, 0]]), np.array([[0, 1], [1, 0]]), np.array([0.9])]
 
 problem = hybridopt.SDP.from_lmi([-1, -1.2], F0, [F1, F2])
-result = hybridopt.solve(problem, "sdpcut", weight=3)
+result = hybridopt.solve(problem, "sdpcut")
 hybridopt.plot(result, "sdpcut.png")
 print(result.status, result.x)
+assert result.status == "optimal"
