@@ -35,6 +35,8 @@ EYE = np.eye(2)
         ({"F0": np.zeros((0, 0))}, "empty"),
         ({"F0": np.triu(EYE + 1)}, r"F0 is not symmetric: \[0, 1\] is 1.0 but \[1, 0\] is 0.0"),
         ({"F0": sparse.csr_array(np.triu(EYE + 1))}, "not symmetric"),
+        ({"F0": sparse.coo_array(([1.0, 2.0], ([0, 1], [1, 0])))}, "not symmetric"),
+        ({"F0": sparse.coo_array((2, 3))}, "square"),
         ({"F0": np.array([[1e12, 1], [0, 1]])}, "not symmetric"),
         ({"F0": 1j * EYE}, "complex"),
         ({"F0": sparse.csr_array(np.diag([np.inf, 1]))}, "infinite"),
@@ -57,6 +59,11 @@ def test_refusal(change, cause):
 def test_any_storage_gives_the_same_problem(store):
     matrix = np.array([[200, 130], [130, 0]])
     assert SDP.from_lmi([1], store(matrix), [store(matrix)]).matrix(1)[0].tolist() == matrix.tolist()
+
+
+def test_repeated_sparse_entries_add_up():
+    matrix = sparse.coo_array(([1, 2, 1, 2, 4, 4], ([0, 0, 1, 1, 1, 1], [1, 1, 0, 0, 1, 1])))
+    assert SDP.from_lmi([], matrix, []).matrix(0)[0].tolist() == [[0, 3], [3, 8]]
 
 
 def test_rounding_asymmetry_is_averaged():

@@ -81,7 +81,13 @@ def norms():
     )
 
 
-@pytest.mark.parametrize("build", [mixed, hermitian, unsymmetric, norms])
+def long_cone():
+    x, t, random = cp.Variable(3), cp.Variable(), np.random.default_rng(0)
+    residual = random.standard_normal((70, 3)) @ x - random.standard_normal(70)
+    return cp.Problem(cp.Minimize(t), [cp.SOC(t, residual), x >= 0, cp.diag(1 - x) >> 0])
+
+
+@pytest.mark.parametrize("build", [long_cone, mixed, hermitian, unsymmetric, norms])
 def test_values_and_duals_match_clarabel(form, build):
     ours, theirs = build(), build()
     assert ours.solve(solver=HybridOpt(), tol=1e-9) == pytest.approx(theirs.solve(solver="CLARABEL"), rel=1e-6)
@@ -99,6 +105,13 @@ def test_matrix_variable_with_few_constraints_has_a_small_schur_matrix(kind):
     problem = cp.Problem(cp.Maximize(cp.sum(real)), [cp.diag(real) == 1] + [X >> 0] * (kind != "PSD"))
     assert problem.solve(solver=HybridOpt()) == pytest.approx(144)
     assert len(problem.solver_stats.extra_stats.y) == 12
+
+
+def test_symmetry_stated_as_a_constraint_adds_no_rows():
+    X = cp.Variable((6, 6))
+    problem = cp.Problem(cp.Maximize(cp.sum(X)), [X >> 0, X == X.T, cp.trace(X) == 1])
+    assert problem.solve(solver=HybridOpt(), method="ipm") == pytest.approx(6)
+    assert "-> 1," in problem.solver_stats.extra_stats.notes[0]
 
 
 def test_infeasible_with_its_certificate_and_unbounded(form):

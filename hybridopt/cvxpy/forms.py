@@ -14,7 +14,6 @@ from ..arrays import Floats, Ints, pointers
 from ..presolve.sparse import without_noise
 from ..problems.cones import Cones
 from ..problems.point import Point
-from ..problems.validate import real_matrix, real_vector
 
 
 class LMIForm:
@@ -53,16 +52,13 @@ class StandardForm:
         return x, np.r_[point.x[: self._equalities], conic]
 
 
-def smaller_form(c: Any, A: Any, b: Any, cones: Cones) -> LMIForm | StandardForm:
+def smaller_form(c: Floats, A: Any, b: Floats, cones: Cones) -> LMIForm | StandardForm:
     """Return the form with the smaller Schur matrix."""
-    if cones.length == 0:
-        A, b, cones = sp.csr_array((1, len(c))), np.ones(1), Cones(nonnegative=1)
-    void = np.isposinf(b)  # as in `x <= inf`
-    void[: cones.zero] = void[cones.zero + cones.nonnegative :] = False
-    c, b = real_vector(c, "the objective"), real_vector(np.where(void, 1.0, b), "a constraint")
-    A = real_matrix(sp.diags_array(1.0 * ~void) @ A, "a constraint")
     averages = _independent_coordinates(_joined(b, A).tocsr(), cones)
-    if averages.shape[0] - len(c) < len(c) - cones.zero:
+    # `X == X.T` gives each equality twice, and empty ones. A random vector tells the distinct ones apart.
+    prints = np.abs(A[: cones.zero] @ np.random.default_rng(0).standard_normal(len(c)))
+    equalities = np.count_nonzero(np.unique(prints))
+    if averages.shape[0] - cones.zero + equalities - len(c) < len(c) - equalities:
         return StandardForm(c, A, b, cones, averages)
     return LMIForm(c, A, b, cones)
 

@@ -22,6 +22,7 @@ from ..problems.cones import Cones
 from ..problems.sdp import SDP
 from ..result import DEFAULT_TOL, Result, Status
 from .forms import smaller_form
+from .program import ConeProgram
 
 _METHOD = "hybridopt_method"
 _CVXPYS_OWN = ("use_quad_obj",)
@@ -108,9 +109,10 @@ class HybridOpt(ConicSolver):
         began, dims = time.perf_counter(), data[self.DIMS]
         options = {key: value for key, value in (self._defaults | solver_opts).items() if key not in _CVXPYS_OWN}
         cones = Cones(dims.zero, dims.nonneg, tuple(dims.soc), (), tuple(dims.psd))
-        form = smaller_form(data[settings.C], data[settings.A], data[settings.B], cones)
+        program = ConeProgram(data[settings.C], data[settings.A], data[settings.B], cones)
+        form = smaller_form(program.c, program.A, program.b, program.cones)
         result, status = _solved(form.problem, options, verbose, polish=bool(dims.soc))
-        x, multipliers = form.solution(result._full, is_ray=result.certificate_error is not None)
+        x, multipliers = program.restore(*form.solution(result._full, is_ray=result.certificate_error is not None))
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,

@@ -30,10 +30,26 @@ def _blocks(matrix: Any, label: str) -> list[tuple[Any, str]]:
     return [(matrix, label)]
 
 
+def _plain_triangle(matrix: Any, label: str) -> tuple[Any, Any, Floats] | None:
+    """Return the upper triangle of a sparse matrix that is exactly symmetric as stored, or else None.
+
+    Thousands of small matrices would spend most of their time in SciPy's constructors on the general path.
+    """
+    listed = matrix.tocoo(copy=False)
+    row, col, value = listed.row, listed.col, real_array(listed.data, label)
+    order, mirror = np.lexsort((col, row)), np.lexsort((row, col))
+    pairs = ((row, col), (col, row), (value, value))
+    if matrix.shape[0] != matrix.shape[1] or any((left[order] != right[mirror]).any() for left, right in pairs):
+        return None
+    return row[row <= col], col[row <= col], value[row <= col]
+
+
 def _block_entries(data: Any, label: str) -> tuple[int, tuple[Any, Any, Floats]]:
     """Return a block's size, negative for a vector, and its upper triangle."""
     if not (is_sparse(data) and len(data.shape) == 2):
         data = real_array(data, label)
+    elif (triangle := _plain_triangle(data, label)) is not None:
+        return data.shape[0], triangle
     if len(data.shape) < 2:
         places = np.flatnonzero(data)
         return -data.size, (places, places, data.reshape(-1)[places])
