@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .monitor import Iteration as Iteration
     from .pipeline import solve as solve
     from .plots import plot as plot
+    from .problems.nonlinear.problem import NonlinearSDP as NonlinearSDP
     from .problems.sdp import SDP as SDP
     from .problems.ttrs import TwoTrustRegion as TwoTrustRegion
     from .registry import methods as methods
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "errors",
     "Iteration": "monitor",
+    "NonlinearSDP": "problems.nonlinear.problem",
     "Result": "result",
     "SDP": "problems.sdp",
     "Status": "result",

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from .. import __version__, compiling
 from ..errors import InputError
-from . import batch, convert, generate, info, methods, solve, verify
+from . import batch, convert, generate, info, methods, nearcorr, sof, solve, verify
 from .text import complain
 
 _COMMANDS = (
@@ -19,6 +19,8 @@ _COMMANDS = (
     info,
     convert,
     generate,
+    sof,
+    nearcorr,
     methods,
 )
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141

@@ -1,0 +1,37 @@
+"""`hybridopt sof`"""
+
+import argparse
+
+from . import arguments as shared
+from .text import complain, exit_code, print_json, print_summary
+
+
+def register(commands: shared.Commands) -> None:
+    parser = shared.add_command(commands, "sof", "design a static output feedback u = F y", run)
+    parser.add_argument("file", metavar="PLANT", help="a .mat, .npz or .json file with A B1 B C1 C D11 D12 D21")
+    parser.add_argument("--norm", choices=("h2", "hinf"), required=True, help="of the closed loop, to minimise")
+    shared.add_tolerance(parser)
+    parser.add_argument("--time-limit", type=float, metavar="S", help="in seconds, checked between steps")
+    shared.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..models.feedback.design import design_feedback
+
+    result = design_feedback(arguments.file, arguments.norm, tol=arguments.tol, time_limit=arguments.time_limit)
+    if arguments.json:
+        print_json(result.to_dict())
+    else:
+        print_summary(result, omit=("gain", "poles", "start_norm"))
+        if result.gain is not None:
+            # Every digit, since a rounded gain can lose much of a norm that has been minimised.
+            print("\ngain F, for u = F y")
+            for row in result.gain.tolist():
+                print("".join(f"{entry!r:>25}" for entry in row))
+            print("\nclosed-loop poles")
+            for pole in result.poles[result.poles.imag >= 0]:
+                print(f"{pole.real:15.6g}" + (f" +/- {pole.imag:.6g}j" if pole.imag else ""))
+    if not arguments.json or result.gain is None:
+        for note in result.notes:
+            complain(note)
+    return exit_code(result.status)

@@ -1,0 +1,103 @@
+"""The frame and the result of a nonlinear SDP."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..arrays import Floats
+from ..errors import InputError, NumericalError
+from ..formats.output import replacing
+from ..formats.source import load
+from ..monitor import built
+from ..options import suggestion
+from ..problems.nonlinear.functions import NonlinearPoint
+from ..problems.nonlinear.problem import NonlinearSDP
+from ..result import Result
+from ..solver import Solver
+from ..verify import kkt
+from . import Frame
+
+_FORMAT, _VERSION = "hybridopt-nonlinear-solution", 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NonlinearResult(Result):
+    """`result[name]` is a variable's value, and `variables` has them all.
+
+    `multipliers` has one for each constraint, in its order and its shape. `errors` are the KKT errors.
+    """
+
+    errors: kkt.KKTErrors
+    variables: dict[str, Any] = field(repr=False)
+    multipliers: list[Any] = field(repr=False)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.variables:
+            raise KeyError(f"there is no variable {name!r}; {suggestion(str(name), self.variables)}")
+        return self.variables[name]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()` as JSON, which `start` accepts."""
+        with replacing(path) as file:
+            file.write(json.dumps({"format": _FORMAT, "version": _VERSION, **self.to_dict()}).encode() + b"\n")
+
+    def _figures(self) -> dict[str, Any]:
+        return {"errors": self.errors._asdict(), "variables": self.variables}
+
+
+def _read_variables(path: str | os.PathLike[str]) -> Any:
+    source = load(path)
+    try:
+        content = json.loads(source.text())
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise source.error("this is not the solution of a nonlinear SDP")
+    if content.get("version") != _VERSION:
+        raise source.error(f"it has version {content.get('version')!r}, and this release reads version {_VERSION}")
+    return content.get("variables")
+
+
+class NonlinearFrame(Frame):
+    def __init__(self, problem: NonlinearSDP, solver: Solver, tol: float) -> None:
+        self.problem = self.working = problem
+        self._tol = tol
+        self._first: NonlinearPoint | None = None
+
+    def enter(self, start: Any) -> NonlinearPoint:
+        if isinstance(start, NonlinearResult):
+            start = start.variables
+        elif isinstance(start, str | os.PathLike):
+            start = _read_variables(start)
+        if not isinstance(start, NonlinearPoint):
+            if not isinstance(start, Mapping):
+                raise InputError(f"start must be a result, its file or values by name, not {type(start).__name__}")
+            start = self.problem._checked_start(start)
+        self._first = start
+        return start
+
+    def assess(self, point: NonlinearPoint) -> kkt.NonlinearVerdict:
+        if not isinstance(point, NonlinearPoint):
+            raise NumericalError(f"it offered a {type(point).__name__} where a NonlinearPoint is needed")
+        return kkt.verify(self.problem, point, self._tol)
+
+    def last_resort(self) -> kkt.NonlinearVerdict:
+        return self.assess(self._first or self.problem._checked_start({}))
+
+    def objectives(self, objective: float, bound: float) -> tuple[float, float]:
+        return self.problem._sign * objective, self.problem._sign * bound
+
+    def position(self, point: Any) -> Floats | None:
+        return built(point).x if self.problem._count == 2 else None
+
+    def result(self, verdict: Any, **common: Any) -> NonlinearResult:
+        point = verdict.point
+        return NonlinearResult(
+            objective=self.problem._sign * verdict.objective,
+            errors=verdict.errors,
+            variables=self.problem._named(point.x),
+            multipliers=self.problem._multipliers(point.y, point.dual),
+            **common,
+        )

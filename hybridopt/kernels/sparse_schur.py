@@ -1,0 +1,117 @@
+"""The Schur complement matrix `M_ij = trace(F_i U F_j V)` when each block holds few of the constraints,
+and the factorisation of sparse symmetric matrices.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats, Ints
+from ..problems.entries import Entries
+from ..problems.layout import Layout
+from . import dense
+from .jit import kernel
+from .schur_plan import Pieces, sorted_pieces
+
+_AS_GIVEN = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
+
+
+def crowded(count: int) -> float:
+    """Return the number of nonzeros from which a row of a matrix of this order counts as dense."""
+    return 16 + 4 * count**0.5
+
+
+@kernel
+def _pair_values(layout: Layout, pieces: Pieces, ends: Ints, lefts: Floats, rights: Floats, out: Floats) -> None:
+    """Write the term of each piece with the pieces from itself up to `ends[piece]`, one after the other."""
+    at = 0
+    for b, n in enumerate(layout.sizes):
+        left, right = lefts[layout.offsets[b] :], rights[layout.offsets[b] :]
+        product = np.empty(max(n, 0) ** 2)
+        for piece in range(pieces.of_block[b], pieces.of_block[b + 1]):
+            first = pieces.starts[piece]
+            dense.clear(len(product), product)
+            for k in range(first, pieces.starts[piece + 1]):
+                i, j = n * pieces.row[k], n * pieces.col[k]
+                for p in range(n):
+                    a, c = pieces.value[k] * left[i + p], pieces.value[k] * left[j + p]
+                    for q in range(n):
+                        product[p * n + q] += a * right[j + q] + c * right[i + q]
+            for partner in range(piece, ends[piece]):
+                total = 0.0
+                for k in range(pieces.starts[partner], pieces.starts[partner + 1]):
+                    i, j = np.int64(pieces.row[k]), np.int64(pieces.col[k])
+                    if n > 0:
+                        total += pieces.value[k] * (product[i * n + j] + product[j * n + i])
+                    else:
+                        total += pieces.value[k] * pieces.value[first] * left[i] * right[i]
+                out[at] = total
+                at += 1
+
+
+class SparseSchurAssembler:
+    """Assembles M for fixed constraint matrices, in the constraints' own order."""
+
+    def __init__(self, layout: Layout, entries: Entries, count: int) -> None:
+        """Plan for the matrices 1 to `count`, which are all that `entries` holds."""
+        order, pieces = sorted_pieces(layout, entries, count)
+        self._layout, self._pieces, self._count = layout, pieces, count
+        firsts, number = pieces.starts[:-1], np.arange(len(pieces.starts) - 1)
+        block = np.repeat(np.arange(len(layout.sizes)), np.diff(pieces.of_block))
+        cone = layout.first_rows[block] + pieces.row[firsts] * (layout.sizes[block] < 0)
+        self._ends = np.searchsorted(cone, cone, side="right").astype(np.int64)
+        piece = np.repeat(number, self._ends - number)
+        partner = np.arange(len(piece)) + self._ends[piece] - np.cumsum(self._ends - number)[piece]
+        constraint = order[pieces.rank[firsts]]
+        self._where, self._share = (constraint[piece], constraint[partner]), np.where(piece == partner, 0.5, 1.0)
+
+    def assemble(self, left: Floats, right: Floats) -> Any:
+        """Return M as a CSC matrix, for symmetric U = `left` and V = `right`."""
+        values = np.empty(len(self._share))
+        _pair_values(self._layout, self._pieces, self._ends, left, right, values)
+        half = scipy.sparse.csc_array((values * self._share, self._where), shape=(self._count,) * 2)
+        return half + half.T
+
+
+def fill_reducing_order(matrix: Any) -> Ints:
+    """Return a minimum-degree order for a symmetric matrix. Dense rows, which slow that search, come last."""
+    matrix = scipy.sparse.csc_array(matrix)
+    is_dense = np.diff(matrix.indptr) > crowded(matrix.shape[0])
+    rest = np.flatnonzero(~is_dense)
+    if len(rest):
+        pattern = 1.0 * (matrix[:, rest][rest] != 0)
+        dominant = scipy.sparse.csc_array(pattern + len(rest) * scipy.sparse.eye_array(len(rest)))
+        rest = rest[np.argsort(splu(_narrow(dominant), "MMD_AT_PLUS_A", **_AS_GIVEN).perm_c)]
+    return np.concatenate([rest, np.flatnonzero(is_dense)])
+
+
+def _narrow(matrix: Any) -> Any:
+    """SuperLU takes 32-bit indices only."""
+    parts = (matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc))
+    return scipy.sparse.csc_array(parts, shape=matrix.shape)
+
+
+class SparseFactor:
+    """`L D L'` of a symmetric matrix by SuperLU, with the pivots in the given order.
+
+    That is stable for a definite or quasi-definite matrix. `negatives` counts the negative eigenvalues, and
+    is None if a pivot was zero.
+    """
+
+    def __init__(self, matrix: Any, order: Ints) -> None:
+        self._order, self.negatives = order, None
+        permuted = scipy.sparse.csc_array(scipy.sparse.csc_array(matrix)[:, order][order])
+        try:
+            self._factor = splu(_narrow(permuted), "NATURAL", panel_size=4, relax=4, **_AS_GIVEN)
+        except RuntimeError:
+            return
+        pivots = self._factor.U.diagonal()
+        if np.isfinite(pivots).all() and np.array_equal(self._factor.perm_r, self._factor.perm_c):
+            self.negatives = int(np.sum(pivots < 0))
+
+    def solve(self, rhs: Floats) -> Floats:
+        solution = np.empty_like(rhs)
+        solution[self._order] = self._factor.solve(rhs[self._order])
+        return solution

@@ -1,0 +1,1 @@
+"""The nearest correlation matrix: as a nonlinear SDP, and by spectral projections."""

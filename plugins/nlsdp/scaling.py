@@ -1,0 +1,72 @@
+"""The scalings. Each gives U and V with `dZ = mu X^-1 - Z - sym(U dX V)` and `H_ij = trace(A_i U A_j V)`."""
+
+import numpy as np
+
+from hybridopt.arrays import Floats
+from hybridopt.kernels import dense
+from hybridopt.kernels.jit import kernel
+from hybridopt.kernels.lapack import (
+    LEFT,
+    LOWER,
+    NON_UNIT,
+    PLAIN,
+    TRANSPOSED,
+    VECTORS,
+    dgemm,
+    dsyevd,
+    dsygst,
+    dtrmm,
+)
+from hybridopt.problems.layout import Layout
+
+from .iterate import Iterate
+
+
+def hkm(point: Iterate) -> tuple[Floats, Floats]:
+    return point.inverse, point.dual
+
+
+def nt(point: Iterate) -> tuple[Floats, Floats]:
+    """Both are W^-1, where `W Z W = X`."""
+    inverse = np.empty_like(point.matrix)
+    _inverse_scaling_point(point.cone.layout, point.matrix, point.dual_factor, inverse)
+    return inverse, inverse
+
+
+@kernel
+def _inverse_scaling_point(layout: Layout, matrix: Floats, dual_factor: Floats, out: Floats) -> None:
+    """With `Z = L L'` and `L'X L = Q D Q'`, it is `B B'` for `B = L Q D^(-1/4)`."""
+    for b, n in enumerate(layout.sizes):
+        at = layout.offsets[b]
+        for k in range(at, at - n):
+            out[k] = np.sqrt(dual_factor[k] / matrix[k])
+        if n > 0:
+            basis, values = np.empty(n * n), np.empty(n)
+            work, integers = np.empty(1 + 6 * n + 2 * n * n), np.empty(3 + 5 * n, dtype=np.int32)
+            dense.copy(n * n, matrix[at:], basis)
+            dsygst(2, LOWER, n, basis, n, dual_factor[at:], n)
+            dsyevd(VECTORS, LOWER, n, basis, n, values, work, len(work), integers, len(integers))
+            for i in range(n):
+                scale = max(values[i], 1e-16 * values[n - 1]) ** -0.25
+                for j in range(n):
+                    basis[i * n + j] *= scale
+            dtrmm(LEFT, LOWER, PLAIN, NON_UNIT, n, n, 1.0, dual_factor[at:], n, basis, n)
+            dgemm(PLAIN, TRANSPOSED, n, n, n, 1.0, basis, n, basis, n, 0.0, out[at:], n)
+            dense.blend_transpose(n, 0.5, 0.5, out[at:])
+
+
+@kernel
+def _product(layout: Layout, left: Floats, right: Floats, out: Floats) -> None:
+    for b, n in enumerate(layout.sizes):
+        at = layout.offsets[b]
+        if n > 0:
+            dense.multiply(n, left[at:], right[at:], 0.0, out[at:])
+        for k in range(at, at - n):
+            out[k] = left[k] * right[k]
+
+
+def product(layout: Layout, left: Floats, right: Floats) -> Floats:
+    """Return `left @ right`, block by block."""
+    out = np.empty_like(left)
+    _product(layout, left, right, out)
+    return out
