@@ -13,7 +13,7 @@ from ..problems.entries import Entries
 from ..problems.layout import Layout
 from . import dense
 from .jit import kernel
-from .schur_plan import Pieces, sorted_pieces
+from .schur_pieces import Pieces, sorted_pieces
 
 _AS_GIVEN = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
 
