@@ -63,6 +63,12 @@ def test_planted_optimum_without_a_start(seed, derivatives):
     assert_solved(problem, hybridopt.solve(problem, "sdpcut", derivatives=derivatives), case.value)
 
 
+@pytest.mark.parametrize("weight", [1, 7, 100])
+def test_fixed_weight_converges_with_the_adaptive_epsilon(weight):
+    problem = hybridopt.read(EXAMPLE)
+    assert_solved(problem, hybridopt.solve(problem, "sdpcut", weight=weight), EXAMPLE_OPTIMUM)
+
+
 def test_printed_settings_reach_three_digits_and_claim_no_more():
     result = hybridopt.solve(hybridopt.read(EXAMPLE), "sdpcut", **PRINTED)
     assert result.status == "inaccurate"

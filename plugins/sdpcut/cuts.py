@@ -40,9 +40,11 @@ class Cut:
     steps: int = 0
 
     def _place(self, objective: float, gap: float, weight: float) -> None:
-        room = max(self.options.epsilon or _ROOM * gap, 16 * math.ulp(objective))
-        self.number, self.steps, self.placed_at = self.number + 1, 0, objective
-        self.level, self.weight = objective + room, self.options.weight or weight
+        self.weight = self.options.weight or weight
+        # A light cut must leave less room, or the centre would move back as far as the cut pushes it.
+        light = min(1.0, self.weight / (_LEAST_WEIGHT * self.order)) if self.options.weight else 1.0
+        room = max(self.options.epsilon or _ROOM * light * gap, 16 * math.ulp(objective))
+        self.number, self.steps, self.placed_at, self.level = self.number + 1, 0, objective, objective + room
 
     def place_first(self, c: Floats, system: NewtonSystem) -> None:
         """Guess the gap from the objective's range over the Hessian's ellipsoid."""
