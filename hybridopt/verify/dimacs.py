@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import norm
+from ..arrays import EPSILON, Floats, norm
 from ..frames import Verdict
 from ..kernels import blocks
 from ..problems.point import Point
 from ..problems.sdp import SDP
 from ..result import Status
 
-# Eigenvalues are computed unless a Cholesky factorisation is good to this share of the tolerance.
+# Rounding up to this share of the tolerance is ignored. Beyond it, eigenvalues replace a Cholesky
+# factorisation, and sums are repeated in double-double arithmetic.
 _RESOLUTION = 0.1
 
 
@@ -52,7 +53,7 @@ def verify(problem: SDP, point: Point, tol: float) -> SDPVerdict:
     complementarity = float(slack @ point.dual)
     if not np.isfinite(complementarity + gap_scale):  # so is any point with a NaN or an infinity
         return SDPVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
-    errors = (
+    errors: tuple[float, ...] = (
         norm(products[1:] - problem.c) / c_scale,
         blocks.negativity(layout, point.dual, _RESOLUTION * tol * c_scale) / c_scale,
         0.0 if slack is exact else norm(np.subtract(exact, slack, out=exact)) / f_scale,
@@ -60,4 +61,18 @@ def verify(problem: SDP, point: Point, tol: float) -> SDPVerdict:
         (objective - dual_objective) / gap_scale,
         complementarity / gap_scale,
     )
+    if max(map(abs, errors)) <= tol and _rounding(problem, point, slack, gap_scale) > _RESOLUTION * tol:
+        from .exact import exact_errors  # few points need its kernels
+
+        pairs = zip(errors, exact_errors(problem, point.x, slack, point.dual), strict=True)
+        errors = tuple(rounded if abs(rounded) >= abs(exact) else exact for rounded, exact in pairs)
     return SDPVerdict.of(point, objective, dual_objective, errors, tol)
+
+
+def _rounding(problem: SDP, point: Point, slack: Floats, gap_scale: float) -> float:
+    """Estimate how far rounding can have moved the errors, from the sizes of the terms that were added up."""
+    entries, (c_scale, f_scale) = problem._entries, problem._scales
+    of_dual, constants = entries.value * point.dual[problem._places[0]], problem._constant_count
+    of_slack = entries.value * np.concatenate(([1.0], point.x))[entries.matrix]
+    of_gap = norm(slack * point.dual) + norm(problem.c * point.x) + norm(of_dual[:constants])
+    return EPSILON * max(norm(of_dual[constants:]) / c_scale, norm(of_slack) / f_scale, of_gap / gap_scale)
