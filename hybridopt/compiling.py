@@ -1,8 +1,9 @@
-"""Tells whoever asked that kernels are being compiled. Listening does not import Numba."""
+"""What is known of the compiler's work. Asking does not import Numba."""
 
 from collections.abc import Callable
 
 listeners: list[Callable[[], object]] = []
+seconds = 0.0  # spent so far on compiling and loading kernels
 
 
 def announce() -> None:

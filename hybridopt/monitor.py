@@ -13,6 +13,9 @@ from .arrays import Floats
 from .frames import Frame, Verdict
 from .result import Status
 
+# Sees each reported point (see `built`) with its estimated error, and ends the method by returning True.
+Watcher = Callable[[Any, float], bool]
+
 
 @dataclass(frozen=True, eq=False)
 class Iteration:
@@ -69,11 +72,11 @@ class CallbackError(Exception):
 class Monitor:
     """A solver's view of the run. Wherever a point is asked for, a function that builds it will do."""
 
-    def __init__(self, run: Run, frame: Frame, method: str) -> None:
+    def __init__(self, run: Run, frame: Frame, method: str, watcher: Watcher | None = None) -> None:
         self._run, self._frame, self._method = run, frame, method
         self._at_limit = False
         self._unverified: tuple[float, Any] | None = None
-        self._watcher: Callable[[Any, float], bool] | None = None
+        self._watcher = watcher
         self.phase = method
 
     @property
@@ -85,6 +88,11 @@ class Monitor:
     def details(self) -> dict[str, Any]:
         """Figures for the result's `details`."""
         return self._run.details
+
+    @property
+    def best_error(self) -> float:
+        """The verified error of the best point so far, or infinity."""
+        return math.inf if self._run.best is None else self._run.best.error
 
     @property
     def finished(self) -> bool:

@@ -16,7 +16,7 @@ from . import registry
 from . import threads as thread_tools
 from .errors import InputError, NumericalError
 from .frames import Frame
-from .monitor import CallbackError, Iteration, Monitor, Run
+from .monitor import CallbackError, Iteration, Monitor, Run, Watcher
 from .problems import Problem
 from .result import DEFAULT_TOL, Result, Status
 from .solver import Solver
@@ -90,7 +90,9 @@ def _result(run: Run, frame: Frame) -> Result:
     )
 
 
-def delegate(monitor: Monitor, method: str, *, resume: bool = False, start: Any = None, **options: Any) -> None:
+def delegate(
+    monitor: Monitor, method: str, *, resume: bool = False, start: Any = None, watcher: Watcher | None = None
+) -> None:
     """Run another method on the user's problem with its own presolve, within the same run.
 
     It begins at the run's best point if `resume`, or else at `start`, a point of the user's problem.
@@ -98,18 +100,18 @@ def delegate(monitor: Monitor, method: str, *, resume: bool = False, start: Any 
     run, problem = monitor._run, monitor._frame.problem
     if resume and run.best is not None:
         start = run.best.point
-    _attempt(run, problem, *choose(method, options, problem), start)
+    _attempt(run, problem, *choose(method, {}, problem), start, watcher)
 
 
-def run_phase(
-    monitor: Monitor, method: str, watcher: Callable[[Any, float], bool], start: Any = None, **options: Any
-) -> None:
-    """Run another method as one phase of the caller's, on the caller's presolved problem.
+def run_phase(monitor: Monitor, method: str, watcher: Watcher, start: Any = None, **options: Any) -> None:
+    """Run another method as one phase of the caller's, on the caller's presolved problem."""
+    outer = monitor._watcher
 
-    `watcher(point, error)` sees each iterate (see `monitor.built`), and ends the phase by returning True.
-    """
-    inner = Monitor(monitor._run, monitor._frame, monitor._method)
-    inner.phase, inner._watcher = method, watcher
+    def both(point: Any, error: float) -> bool:
+        return watcher(point, error) or (outer is not None and outer(point, error))
+
+    inner = Monitor(monitor._run, monitor._frame, monitor._method, both)
+    inner.phase = method
     _drive(inner, *choose(method, options, monitor._frame.working), start)
 
 
@@ -122,7 +124,9 @@ def choose(method: str, options: Mapping[str, Any], problem: Problem | None = No
     return solver, option_tools.build(solver.options, options, method)
 
 
-def _attempt(run: Run, problem: Problem, solver: Solver, settings: Any, start: Any) -> Frame:
+def _attempt(
+    run: Run, problem: Problem, solver: Solver, settings: Any, start: Any, watcher: Watcher | None = None
+) -> Frame:
     frame: Frame = pkgutil.resolve_name(problem._frame)(problem, solver, run.tol)
     for text in frame.notes:
         run.note(text)
@@ -130,7 +134,7 @@ def _attempt(run: Run, problem: Problem, solver: Solver, settings: Any, start: A
         run.keep(frame.settled, solver.name)
     else:
         first = None if start is None else frame.enter(start)
-        _drive(Monitor(run, frame, solver.name), solver, settings, first)
+        _drive(Monitor(run, frame, solver.name, watcher), solver, settings, first)
     return frame
 
 

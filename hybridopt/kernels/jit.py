@@ -1,6 +1,7 @@
 """The decorators for compiled code, with a disk cache that notices changes in callees."""
 
 import hashlib
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -51,6 +52,7 @@ class _Cache(FunctionCache):
         return super()._index_key(sig, codegen), digests, bool(numba.config.BOUNDSCHECK)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._began = time.perf_counter(), compiling.seconds
         try:
             loaded = super().load_overload(sig, target_context)
         except Exception:  # a damaged or unreadable cache costs one compilation
@@ -59,11 +61,17 @@ class _Cache(FunctionCache):
                 self.flush()
         if loaded is None:
             compiling.announce()
+        self._count_time()
         return loaded
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(sig, data)
+        self._count_time()
+
+    def _count_time(self) -> None:
+        began, before = self._began
+        compiling.seconds = before + time.perf_counter() - began
 
 
 def _cached(function: Any, **settings: Any) -> Any:

@@ -1,11 +1,8 @@
-"""`auto`: picks a method from the problem's structure."""
+"""`auto`: picks a method from the problem's structure, and falls back on failure."""
 
 from typing import Any
 
-from hybridopt import registry
-from hybridopt.pipeline import delegate
 from hybridopt.problems import Problem
-from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor, NoOptions, Solver, hookimpl
 
 
@@ -17,9 +14,9 @@ class Auto:
     presolve = "none"
 
     def solve(self, problem: Problem, options: NoOptions, monitor: Monitor, start: Any) -> None:
-        able = (name for name, solver in registry.methods().items() if isinstance(problem, solver.accepts))
-        method = "ipm" if isinstance(problem, SDP) else next(name for name in able if name != self.name)
-        delegate(monitor, method, start=start)
+        from .attempts import solve
+
+        solve(problem, monitor, start)
 
 
 @hookimpl

@@ -1,0 +1,60 @@
+"""Which methods suit an SDP, in which order, from its sizes and the shape of its constraints."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopt import memory, registry
+from hybridopt.problems.sdp import SDP
+from hybridopt.problems.spheres import find_spheres
+
+_LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
+_FEW = 0.02  # constraints a row, beside those that fix the diagonal, that hardly slow `lowrank`
+_SOME, _SOME_FROM = 10, 400  # up to so many a row, on so large a block, `lowrank` often wins and sometimes stalls
+_STAKE = 0.4  # the share of the interior-point time that such a try may take
+_HOPELESS = 300.0  # predicted interior-point seconds from which `lowrank` is tried on any constraints
+_CG_FROM, _CG_RATIO = 1200, 3.0  # variables, and the least ratio of the factorisation's work to the blocks'
+_ITERATIONS, _FLOPS = 18, 70e9  # of a typical interior-point solve, and a second on two cores
+
+
+class Choice(NamedTuple):
+    method: str
+    reason: str
+    seconds: float = math.inf  # after which the next method takes over
+
+
+def choose(problem: SDP) -> list[Choice]:
+    """Return the methods to try for a first answer."""
+    layout, count = problem._layout, len(problem.c) - problem._equalities
+    widest = int(layout.sizes.max())
+    factoring, block_work = count**3 / 3, 8 * float(np.sum(np.maximum(layout.sizes, 0) ** 3.0))
+    predicted = _ITERATIONS * (factoring + block_work) / _FLOPS
+    if registry.find("ipm").memory(problem) > memory.available():  # type: ignore[attr-defined]
+        interior = Choice("inexact", f"the Schur matrix of {count:,} variables would not fit in memory")
+    elif count >= _CG_FROM and factoring > _CG_RATIO * block_work:
+        interior = Choice(
+            "inexact", f"factoring the Schur matrix of {count:,} variables would be most of the work"
+        )
+    else:
+        interior = Choice(
+            "ipm", f"{count:,} variables and blocks of up to {max(widest, 1):,} rows suit direct solves"
+        )
+    if widest < _LOW_RANK_FROM:
+        return [interior]
+    if registry.find("inexact").memory(problem) > memory.available():  # type: ignore[attr-defined]
+        return [Choice("lowrank", f"dense blocks of {widest:,} rows would not fit in memory"), interior]
+    spheres = find_spheres(problem)
+    others = len(problem.c) - len(spheres.constraints)
+    if spheres.cover and not problem._equalities:
+        reason = f"the diagonal or the trace of a block of {widest:,} rows is fixed"
+        if others <= 2 + _FEW * widest:
+            return [Choice("lowrank", reason), interior]
+        if others <= _SOME * widest and widest >= _SOME_FROM:
+            return [
+                Choice("lowrank", f"{reason}, with {others:,} other constraints", _STAKE * predicted),
+                interior,
+            ]
+    if predicted > _HOPELESS and block_work > factoring:
+        return [Choice("lowrank", f"dense blocks of {widest:,} rows would be slow", _STAKE * predicted), interior]
+    return [interior]

@@ -1,0 +1,79 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import hybridopt
+from hybridopt import SDP, models, registry
+from hybridopt.solver import NumericalError, Point
+from hybridopt.verify import dimacs
+from hybridopt_plugins.auto.choice import choose
+
+from .support import assert_solved, planted
+
+
+@pytest.mark.parametrize(
+    ("build", "methods"),
+    [
+        (lambda: models.random_maxcut(20), ["ipm"]),
+        (lambda: models.random_maxcut(150), ["lowrank", "ipm"]),
+        (lambda: models.random_theta(100, 4.0), ["ipm"]),
+        (lambda: models.random_theta(100, 40.0), ["inexact"]),
+        (lambda: models.random_theta(500, 4.0), ["lowrank", "ipm"]),
+        (lambda: models.random_sdp(80, 5), ["ipm"]),
+    ],
+)
+def test_choice_follows_the_structure(build, methods):
+    assert [choice.method for choice in choose(build())] == methods
+
+
+def test_choice_follows_the_memory(monkeypatch):
+    many_variables, large_block = models.random_theta(70, 30.0), models.random_theta(300, 2.0)
+    monkeypatch.setenv("HYBRIDOPT_MEMORY_GB", "0.005")
+    assert choose(many_variables)[0].method == "inexact"
+    assert choose(large_block)[0].method == "lowrank"
+
+
+def test_says_why_and_names_the_method_that_solved():
+    problem = models.random_maxcut(80)
+    result = hybridopt.solve(problem)
+    assert_solved(problem, result, hybridopt.solve(problem, "ipm").objective)
+    assert result.method == "lowrank"
+    assert result.notes[0].startswith("auto: lowrank, because")
+
+
+@pytest.mark.parametrize(
+    ("broken", "problem", "rescuer"),
+    [("lowrank", models.random_maxcut(80), "ipm"), ("ipm", planted(0).problem(), "sdpcut")],
+)
+def test_falls_back_when_a_method_fails(monkeypatch, broken, problem, rescuer):
+    def fail(*_):
+        raise NumericalError("broken on purpose")
+
+    monkeypatch.setattr(type(registry.find(broken)), "solve", fail)
+    result = hybridopt.solve(problem)
+    assert_solved(problem, result)
+    assert result.method == rescuer
+    assert f"{broken} failed: broken on purpose" in result.notes
+
+
+def test_hands_on_the_best_point(monkeypatch):
+    problem = planted(1).problem()
+    rough = hybridopt.solve(problem, "ipm", tol=1e-5)
+
+    def stop_early(self, working, options, monitor, start):
+        return monitor._frame.enter(rough)
+
+    monkeypatch.setattr(type(registry.find("ipm")), "solve", stop_early)
+    result = hybridopt.solve(problem)
+    assert_solved(problem, result)
+    assert result.history[0].objective == pytest.approx(rough.objective)
+
+
+def test_rounding_cannot_hide_an_error_from_the_verifier():
+    # In doubles 1e17 + 3 - 1e17 - 1 is not 2, so the slack as computed is not the slack of this x.
+    F = [np.array([1.0]), np.array([3.0]), np.array([-1.0])]
+    problem = SDP.from_lmi([0.0, 0.0, 0.0], np.array([1.0]), F)
+    verdict = dimacs.verify(problem, Point(np.array([1e17, 1.0, 1e17]), np.zeros(1)), 1e-7)
+    assert verdict.status is None
+    assert verdict.errors[2] == abs(2 - Fraction(verdict.point.slack[0])) / 2 > 0
