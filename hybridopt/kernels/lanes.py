@@ -77,6 +77,16 @@ def store(context: Any, builder: Any, matrix: Any, row: Any, column: Any, value:
     return context.get_dummy_value()
 
 
+@_operation(types.none)
+def prefetch(context: Any, builder: Any, *place: Any) -> Any:
+    """Begin to fetch what a later `load` will read."""
+    shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], shape)
+    address = builder.bitcast(_address(context, builder, *place), cgutils.voidptr_t)
+    builder.call(hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # for reading, into every level, data
+    return context.get_dummy_value()
+
+
 @_operation(_Lanes())
 def times(context: Any, builder: Any, left: Any, right: Any) -> Any:
     """Multiply lane by lane. A float stands for eight copies of itself, so `times(0.0, 0.0)` is zero."""

@@ -7,7 +7,10 @@ import numpy as np
 from ..arrays import Floats, Ints, pointers
 from . import lanes
 from .jit import kernel
-from .lanes import WIDTH, add_times, load, store, times, total
+from .lanes import WIDTH, add_times, load, prefetch, store, times, total
+
+_UNCACHED = 1 << 20  # numbers in a factor, from which its rows come from main memory
+_AHEAD = 8  # entries
 
 
 class Rows(NamedTuple):
@@ -46,6 +49,10 @@ def multiply(matrix: Rows, factor: Floats, out: Floats) -> None:
     width = factor.shape[1]
     for i in range(len(starts) - 1):
         first, last, j = np.uint64(starts[i]), np.uint64(starts[i + 1]), 0
+        if factor.size > _UNCACHED:
+            for k in range(starts[i] + _AHEAD, min(starts[i + 1] + _AHEAD, len(col))):
+                for at in range(0, width, WIDTH):
+                    prefetch(factor, col[k], at)
         while j + WIDTH < width:  # two lanes at once halve the passes over the row
             left = right = times(0.0, 0.0)
             for k in range(first, last):

@@ -17,7 +17,8 @@ from .dimacs import SDPVerdict
 _MOST_ROOM = 1e9  # bytes for a factorisation: a dense part of 11,000 rows, which takes seconds
 _ROOM_SHARE = 0.5  # of the free memory
 _CLIMB = 30.0  # between the shifts that are tried
-_INVERSE_STEPS = 10  # the inverse spreads the low eigenvalues so far apart that few steps find the least
+# The inverse spreads the low eigenvalues so far apart that few steps find the least; more under a wide bracket.
+_INVERSE_STEPS, _BRACKET_STEPS = 10, 40
 _RISK = 1e-4  # that a random start hides an eigenvalue from the Lanczos estimate
 _FIRST_STEPS, _MOST_STEPS = 200, 100_000
 _SHARPNESS = 0.25  # the estimate's resolution, as a share of the allowance or of the negativity found
@@ -69,7 +70,7 @@ def _by_factorisation(plan: Elimination, start: Floats, allowance: float, radius
             return math.inf
         floor, shift = shift * (1 + 1e-9), max(_CLIMB * shift, EPSILON * radius)
     basis, images = [start / norm(start)], []
-    for _ in range(min(_INVERSE_STEPS, len(start))):
+    for _ in range(min(_BRACKET_STEPS if floor else _INVERSE_STEPS, len(start))):
         images.append(image := shift * plan.solve(basis[-1]))
         known = np.array(basis)
         rest = image - (known @ image) @ known

@@ -22,8 +22,8 @@ class Lagrangian:
 
     def __init__(self, model: Model, factor: Floats, x: Floats, penalty: float) -> None:
         self.model, self.factor, self.x, self.penalty = model, factor, x, penalty
-        self.gradients = model.pieces @ factor
-        self.residual = model.measure(self.gradients, factor) - model.target
+        self.gradients = model.pieces.shapes @ factor
+        self.residual = model.pieces.measure(self.gradients, factor) - model.target
         self.multipliers = x.copy()
         self.multipliers[model.general] += penalty * self.residual
         self.slack = model.slack(self.multipliers)
@@ -42,15 +42,14 @@ class Lagrangian:
         """Return the change in L, from the step itself: a difference of values would be lost in rounding."""
         step = other.factor - self.factor
         first = 2 * np.vdot(self.gradient, step) + np.vdot(self.slack @ step, step)
-        change = self.model.measure(self.gradients + other.gradients, step)
+        change = self.model.pieces.measure(self.gradients + other.gradients, step)
         return float(first + self.penalty / 2 * change @ change)
 
     def weights(self) -> Floats:
         """Return the size of the Hessian on each row, equal over a sphere: the preconditioner."""
         model, n = self.model, self.model.order
-        squares = np.einsum("ij,ij->i", self.gradients, self.gradients)
         rows = np.sqrt(sums(model.slack_row, self.slack.value**2, n)[:n])
-        rows += 2 * self.penalty / self.factor.shape[1] * sums(model.piece_row, squares, n)[:n]
+        rows += 2 * self.penalty / self.factor.shape[1] * model.pieces.row_squares(self.gradients, n)
         means = sums(model.group, rows, len(model.members)) * model.curvature
         rows = np.where(model.group < len(model.spheres), means[model.group], rows)
         return rows + _LEAST_WEIGHT * (rows.mean() or model.size)

@@ -15,6 +15,8 @@ from hybridopt.kernels.sparse import Rows
 from hybridopt.problems.sdp import SDP
 from hybridopt.problems.spheres import find_spheres
 
+from .pieces import Pieces
+
 _DENSE_FROM = 6  # rows; a smaller matrix of rank one is cheaper entry by entry
 _RANK_ONE = 4e-15  # the relative rounding in the entries of `a a'`
 
@@ -68,9 +70,8 @@ class Model:
         value /= np.concatenate(([1.0], self.norms))[matrix]
         self._arrange_slack(matrix, row, col, value)
         chosen = np.flatnonzero(is_general[matrix])
-        self._arrange_gradients(
-            (np.cumsum(is_general) - 1)[matrix[chosen]], row[chosen], col[chosen], value[chosen]
-        )
+        number = (np.cumsum(is_general) - 1)[matrix[chosen]]
+        self.pieces = Pieces(len(self.general), self.extended, number, row[chosen], col[chosen], value[chosen])
 
     def _find_spheres(self) -> None:
         """Rows on no sphere form one last group."""
@@ -116,13 +117,6 @@ class Model:
         self._constant = sums(slot[~varies], value[~varies], len(keys))
         self._terms = slot[varies], matrix[varies] - 1, value[varies]
 
-    def _arrange_gradients(self, number: Ints, row: Ints, col: Ints, value: Floats) -> None:
-        """A *piece* is a nonzero row of a general constraint's matrix."""
-        keys, piece = np.unique(number * self.extended + row, return_inverse=True)
-        self.piece_owner, self.piece_row = np.divmod(keys, self.extended)
-        self.piece_starts = pointers(np.bincount(self.piece_owner, minlength=len(self.general)))
-        self.pieces = Rows.of(len(keys), piece, col, value)
-
     def slack(self, x: Floats) -> Rows:
         """Return `sum x_i F_i - F_0` over the scaled matrices, without the spheres' terms."""
         slot, number, value = self._terms
@@ -154,9 +148,3 @@ class Model:
         shrink = np.sqrt(self.members / self.along_spheres(rows, rows))
         shrink[-1] = 1.0
         return self.extend(rows, shrink[self.group, None])
-
-    def measure(self, gradients: Floats, factor: Floats) -> Floats:
-        """Return `(F_i U).V` for the general constraints, from the pieces of `F_i U` and the factor V."""
-        products = np.empty(len(gradients))
-        sparse.row_products(gradients, np.arange(len(gradients)), factor, self.piece_row, products)
-        return sums(self.piece_owner, products, len(self.general))

@@ -14,8 +14,9 @@ from hybridopt.problems.layout import Layout
 from .lagrangian import Lagrangian
 from .model import Model
 
-_WIDE_FROM = 400  # constraints, from which solutions tend to have more than 8 columns
-_NEGLIGIBLE = 1e-7  # a column's squared length beside the longest, below which it gives up its place
+# Solutions tend to need a fifth of the rank that is always enough. Too few columns cost more time than too many.
+_FIRST_SHARE_OF_BOUND, _MOST_AT_FIRST = 0.2, 56
+_NEGLIGIBLE = 1e-9  # a column's squared length beside the longest, below which it gives up its place
 _NEW = 0.3  # the least squared share of a unit vector that must lie outside the factor's range
 _GROWTH = 1 / 3
 _FIRST_SHARE = 0.01  # of the trace, for the new columns at the line search's first trial
@@ -28,13 +29,14 @@ class Growth(NamedTuple):
 
 
 def first_rank(model: Model) -> int:
-    return lanes.WIDTH * (1 if len(model.problem.c) < _WIDE_FROM else 2)
+    guess = min(_FIRST_SHARE_OF_BOUND * math.sqrt(2 * len(model.problem.c)), _MOST_AT_FIRST)
+    return lanes.WIDTH * (1 + int(guess / lanes.WIDTH + 0.3))
 
 
 def greatest_rank(model: Model) -> int:
     """Return the rank beyond Barvinok and Pataki's bound, or the most that memory allows."""
     problem = model.problem
-    bytes_a_column = 8.0 * (10 * model.extended + 4 * len(model.piece_row))
+    bytes_a_column = 8.0 * (10 * model.extended + 4 * len(model.pieces.shapes.starts))
     affordable = max(lanes.WIDTH, int(memory.available() / bytes_a_column))
     return min(affordable, int(problem._layout.sizes.max(initial=1)) + 1, math.isqrt(2 * len(problem.c)) + 2)
 

@@ -30,7 +30,7 @@ _FIRST_WEIGHT, _WEIGHT_GROWTH = 10.0, 10.0  # of a vanishing constraint
 _SETTLED, _SETTLED_FLOOR = 0.01, 1e-7  # the stationarity, beside the leak or outright, at which that weight grows
 _SOLVED = 0.1  # a subproblem is solved when steps gain less than this share of the penalty term
 _GOOD_PROGRESS = 0.3  # of the residual, from one subproblem to the next
-_EASY, _HARD = 3, 15  # steps in a subproblem, which let the penalty rise or make it fall
+_EASY, _HARD = 8, 25  # steps in a subproblem, which let the penalty rise or make it fall
 _PENALTY_GROWTH, _BALANCE = 2.0, 0.1
 _DIVERGED = 1e30
 _MOST_IN_A_RAY = 10**6  # entries; certificates are checked on full matrices
@@ -96,6 +96,7 @@ def _report(monitor: Monitor, point: Lagrangian, measures: Measures, error: floa
         gradient=measures.stationarity,
         dual_error=measures.infeasibility,
         rank=point.rank,
+        penalty=point.penalty,
         products=region.products,
     )
 

@@ -28,25 +28,30 @@ class _Hessian(NamedTuple):
     gradients: Floats
     piece_starts: Ints
     piece_row: Ints
+    piece_shape: Ints
+    piece_scale: Floats
     penalty: float
 
 
 @inner
 def _apply(hessian: _Hessian, n: int, direction: Floats, image: Floats) -> float:
     """Set `image` to the product, and return its inner product with the direction."""
-    slack, links, gradients, starts, rows, penalty = hessian
+    slack, links, gradients, starts, rows, shapes, scales, penalty = hessian
     width = direction.shape[1]
     multiply(links, direction, direction[n:])
     multiply(slack, direction, image)
     for i in range(len(starts) - 1):
         first, last, product = np.uint64(starts[i]), np.uint64(starts[i + 1]), times(0.0, 0.0)
         for k in range(first, last):
+            row, shape, part = rows[k], shapes[k], times(0.0, 0.0)
             for j in range(0, width, WIDTH):
-                product = add_times(product, load(gradients, k, j), load(direction, rows[k], j))
-        weight = 2 * penalty * total(product)
+                part = add_times(part, load(gradients, shape, j), load(direction, row, j))
+            product = add_times(product, scales[k], part)
+        response = 2 * penalty * total(product)
         for k in range(first, last):
+            row, shape, weight = rows[k], shapes[k], response * scales[k]
             for j in range(0, width, WIDTH):
-                store(image, rows[k], j, add_times(load(image, rows[k], j), weight, load(gradients, k, j)))
+                store(image, row, j, add_times(load(image, row, j), weight, load(gradients, shape, j)))
     for i in range(len(direction) - n):
         for k in range(links.starts[i], links.starts[i + 1]):
             row, weight = links.col[k], links.value[k]
@@ -155,9 +160,8 @@ class TrustRegion:
     def _newton(self, point: Lagrangian, forcing: float, limit: int) -> tuple[Lagrangian, float, float, int]:
         """Return the trial point, the predicted decrease, the share of the radius used, and the products."""
         model, factor, weights = point.model, point.factor, point.weights()
-        hessian = _Hessian(
-            point.slack, model.links, point.gradients, model.piece_starts, model.piece_row, point.penalty
-        )
+        pieces = model.pieces.starts, model.pieces.row, model.pieces.shape, model.pieces.scale
+        hessian = _Hessian(point.slack, model.links, point.gradients, *pieces, point.penalty)
         work = tuple(lanes.empty(*factor.shape) for _ in range(4))
         work[0][:] = point.gradient
         work[1][:] = work[2][:] = work[3][:] = 0.0
