@@ -288,7 +288,8 @@ def test_infeasibility_can_be_verified_later(cli, tmp_path):
 
 def test_burer_and_anstreichers_instances(data):
     with open(data / "ttrs" / "optima.csv") as file:
-        rows = list(csv.DictReader(file))[::8]
+        rows = list(csv.DictReader(file))
+    rows = rows[::10] + [row for row in rows if row["name"] == "ba-10-747"]  # its last slabs are very thin
     for seed, row in enumerate(rows):
         result = solve(rotated(hybridopt.read(data / "ttrs" / f"{row['name']}.npz"), seed))
         assert result.status == "optimal" and result.objective == pytest.approx(float(row["objective"]), abs=1e-6)

@@ -15,7 +15,7 @@ from .descent import Descent
 from .record import Record
 from .relaxation import Relaxation, Relaxed
 
-_DEEPEST = 16  # below this, a bound lacks only what the SDP's rounding takes
+_DEEPEST = 20  # below this, a bound lacks only what the SDP's rounding takes
 
 
 @dataclass(order=True)
@@ -46,7 +46,8 @@ def close_gap(descent: Descent, record: Record, max_nodes: int) -> None:
 
     while waiting and is_open(node := heapq.heappop(waiting)) and solved < max_nodes and record.best:
         x = record.best.point.x
-        relaxed = relaxation.solve([*_tangents(problem, x), *node.planes], record.value)
+        # Below the root, the cuts of the tangents would cost more than they gain.
+        relaxed = relaxation.solve(list(node.planes or _tangents(problem, x)), record.value)
         monitor.details["nodes"] = solved = solved + 1
         if relaxed is not None:
             if (bound := leaf_bound(problem, relaxed.leaf, node.planes, x, monitor.tol)) > node.bound:
@@ -68,9 +69,9 @@ def close_gap(descent: Descent, record: Record, max_nodes: int) -> None:
 def _tangents(problem: Quadratic, x: Floats) -> Iterator[Floats]:
     """Yield each region's supporting half-space in the direction of x. Its cuts are tight at x if x is on it."""
     for region in problem.regions:
-        if (distance := region.distance(x)) > 0:
-            normal = region.normal(x)
-            yield np.r_[normal @ region.centre + region.radius * distance, -normal]
+        towards = x if region.distance(x) > 0 else x + region.radius
+        normal = region.normal(towards)
+        yield np.r_[normal @ region.centre + region.radius * region.distance(towards), -normal]
 
 
 def _search_near(relaxed: Relaxed, descent: Descent, record: Record) -> None:

@@ -25,6 +25,7 @@ from hybridopt.solver import Monitor
 
 _SHARPER = 0.03  # an SDP's tolerance, as a share of the gap that is wanted
 _SHARPEST = 1e-11
+_THINNEST = 1e-6  # a thinner slab would make the change of coordinates singular
 _CEILING = 0.01  # how far above the best point t may go, so that an empty part has a finite optimum
 
 
@@ -46,7 +47,6 @@ class Relaxation:
         room = max(2 - sum((1 + region.violation(origin)) ** 2 for region in problem.regions), _SHARPEST)
         stretch = np.sqrt(room) * solve_triangular(root, np.eye(size), lower=True).T
         self._lift = np.block([[1.0, np.zeros(size)], [origin[:, None], stretch]])
-        self._unlift = np.linalg.inv(self._lift)
         # On region k the vector `cones[k] @ (1, y)` is in the second-order cone.
         self._cones = []
         for metric, region in zip(metrics, problem.regions, strict=True):
@@ -60,9 +60,12 @@ class Relaxation:
     def solve(self, planes: list[Floats], target: float) -> Relaxed | None:
         """Bound the part where all `planes` are nonnegative, to the accuracy needed to reach `target`."""
         problem, monitor = self._problem, self._monitor
-        halves = np.array([(half := plane @ self._lift) / norm(half) for plane in planes])
+        zoom = _zoom(np.array(planes) @ self._lift)
+        lift, cones = self._lift @ zoom, [cone @ zoom for cone in self._cones]
+        halves = np.array([(half := plane @ lift) / norm(half) for plane in planes])
         pairs = list(combinations(range(len(halves)), 2))
-        sdp = self._sdp(halves, pairs, (target - self._offset) / self._unit + _CEILING)
+        ceiling = (target - self._offset) / self._unit + _CEILING
+        sdp = _sdp(zoom.T @ self._objective @ zoom, cones, halves, pairs, ceiling)
         tol = float(np.clip(_SHARPER * monitor.tol * problem.scale(target) / self._unit, _SHARPEST, 1e-7))
         result = pipeline.solve(sdp, "ipm", tol=tol, callback=lambda _: monitor.finished)
         if result.status == "interrupted" or not np.isfinite(result.x).all() or not result.Y[0][0, 0] > 0:
@@ -70,11 +73,13 @@ class Relaxation:
         weights, shape = result.x[3 : 3 + len(pairs)], (len(halves), 2, problem.size + 1)
         in_cones = result.x[3 + len(pairs) :].reshape(shape)
         products = [(halves[i], weight * halves[j]) for (i, j), weight in zip(pairs, weights, strict=True)]
-        for k, cone in enumerate(self._cones):
+        for k, cone in enumerate(cones):
             products += zip(halves, in_cones[:, k] @ cone, strict=True)
         radii = np.array([region.radius for region in problem.regions])
-        factors = np.reshape(products, (-1, 2, problem.size + 1)) @ self._unlift * np.sqrt(self._unit)
-        return Relaxed(Leaf(2 * self._unit * result.x[1:3] / radii**2, factors), *self._shape(result.Y[0]))
+        factors = np.reshape(products, (-1, 2, problem.size + 1)) @ np.linalg.inv(lift) * np.sqrt(self._unit)
+        return Relaxed(
+            Leaf(2 * self._unit * result.x[1:3] / radii**2, factors), *self._shape(zoom @ result.Y[0] @ zoom.T)
+        )
 
     def _shape(self, moments: Floats) -> tuple[Floats, Floats, Floats]:
         moments = moments / moments[0, 0]
@@ -82,39 +87,51 @@ class Relaxation:
         values, vectors = np.linalg.eigh(moments[1:, 1:] - np.outer(mean, mean))
         axis = vectors[:, -1]
         spread = self._lift[1:, 1:] @ axis * np.sqrt(max(values[-1], 0.0))
-        return self._lift[1:] @ moments[0], spread, np.r_[-axis @ mean, axis] @ self._unlift
+        return self._lift[1:] @ moments[0], spread, np.r_[-axis @ mean, axis] @ np.linalg.inv(self._lift)
 
-    def _sdp(self, halves: Floats, pairs: list[tuple[int, int]], ceiling: float) -> SDP:
-        """The variables are t, the two multipliers, the w_ij, and a vector in the cone for each p_ik."""
-        order = self._problem.size + 1
-        row, col = np.triu_indices(order)
 
-        def product(first: Floats, second: Floats) -> Floats:
-            return (first[..., row] * second[..., col] + first[..., col] * second[..., row]) / 2
+def _zoom(planes: Floats) -> Floats:
+    """Return a change of coordinates that widens the thinnest slab between two planes, for the SDP's sake."""
+    planes = planes / np.linalg.norm(planes[:, 1:], axis=1, keepdims=True)
+    sums = planes[:, None] + planes  # on the slab each plane is at most the largest value of this sum
+    widths = np.abs(sums[..., 0]) + np.linalg.norm(sums[..., 1:], axis=2)
+    zoom, share = np.eye(planes.shape[1]), np.clip(widths.min() / 2, _THINNEST, 1.0)
+    middle = planes[np.argmin(widths.min(axis=1))] - share * zoom[0]
+    zoom[1:] -= (1 - share) * np.outer(middle[1:], middle)
+    return zoom
 
-        one = product(self._cones[0][0], self._cones[0][0])
-        excesses = [product(cone[1:], cone[1:]).sum(axis=0) - one for cone in self._cones]
-        main = np.vstack(
-            [
-                -self._objective[row, col],
-                -one,
-                *excesses,
-                *(-product(halves[i], halves[j]) for i, j in pairs),
-                *(-product(half, cone) for half in halves for cone in self._cones),
-            ]
-        )
-        matrix, place = np.nonzero(main)
-        parts = [Entries.of(matrix, 0 * matrix, row[place], col[place], main[matrix, place])]
-        scalars, cones = 3 + len(pairs), 2 * len(halves)
-        diagonal, values = np.r_[0, np.arange(scalars)], np.r_[-ceiling, -1.0, np.ones(scalars - 1)]
-        parts.append(Entries.of(np.arange(scalars + 1), np.ones(scalars + 1), diagonal, diagonal, values))
-        # A vector is in the cone if its arrow matrix is semidefinite.
-        every, rest = np.arange(order), np.arange(1, order)
-        for index in range(cones):
-            matrices = 1 + scalars + index * order + np.r_[0 * every, rest]
-            ones = np.ones(len(matrices))
-            parts.append(
-                Entries.of(matrices, (2 + index) * ones, np.r_[every, 0 * rest], np.r_[every, rest], ones)
-            )
-        cost = -np.eye(1, len(main) - 1)[0]
-        return SDP._of(cost, [order, -scalars, *[order] * cones], Entries.joined(parts).tidied())
+
+def _sdp(
+    objective: Floats, cones: list[Floats], halves: Floats, pairs: list[tuple[int, int]], ceiling: float
+) -> SDP:
+    """The variables are t, the two multipliers, the w_ij, and a vector in the cone for each p_ik."""
+    order = len(objective)
+    row, col = np.triu_indices(order)
+
+    def product(first: Floats, second: Floats) -> Floats:
+        return (first[..., row] * second[..., col] + first[..., col] * second[..., row]) / 2
+
+    one = product(cones[0][0], cones[0][0])
+    excesses = [product(cone[1:], cone[1:]).sum(axis=0) - one for cone in cones]
+    main = np.vstack(
+        [
+            -objective[row, col],
+            -one,
+            *excesses,
+            *(-product(halves[i], halves[j]) for i, j in pairs),
+            *(-product(half, cone) for half in halves for cone in cones),
+        ]
+    )
+    matrix, place = np.nonzero(main)
+    parts = [Entries.of(matrix, 0 * matrix, row[place], col[place], main[matrix, place])]
+    scalars, arrows = 3 + len(pairs), 2 * len(halves)
+    diagonal, values = np.r_[0, np.arange(scalars)], np.r_[-ceiling, -1.0, np.ones(scalars - 1)]
+    parts.append(Entries.of(np.arange(scalars + 1), np.ones(scalars + 1), diagonal, diagonal, values))
+    # A vector is in the cone if its arrow matrix is semidefinite.
+    every, rest = np.arange(order), np.arange(1, order)
+    for index in range(arrows):
+        matrices = 1 + scalars + index * order + np.r_[0 * every, rest]
+        ones = np.ones(len(matrices))
+        parts.append(Entries.of(matrices, (2 + index) * ones, np.r_[every, 0 * rest], np.r_[every, rest], ones))
+    cost = -np.eye(1, len(main) - 1)[0]
+    return SDP._of(cost, [order, -scalars, *[order] * arrows], Entries.joined(parts).tidied())
