@@ -87,6 +87,7 @@ def test_threads_are_divided(monkeypatch):
     ("content", "cause"),
     [
         (b"my notes", "line 1: this is not a row"),
+        (b'{"format": "hybridopt-batch", "version": 1, "status": "optimal"}\r' * 2, "not a row"),
         (b'{"status": "mine"}\n', "not a row"),
         (b'{"format": "hybridopt-batch", "version": 2, "status": "optimal"}\n', "version 2"),
     ],

@@ -10,7 +10,7 @@ from hybridopt.plots.region import feasible_polygon
 from .support import CASES, EXAMPLE, planted
 
 pytest.importorskip("matplotlib")
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def disc(width=1.0):

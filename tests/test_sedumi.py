@@ -101,6 +101,7 @@ def test_convert_there_and_back(cli, tmp_path):
         assert code == 0 and "changes sign" in err
         assert json.loads(cli("solve", target, "--json")[1])["objective"] == pytest.approx(value)
     assert cli("convert", back, tmp_path / "c.dat-s") == (0, "", "")
+    assert "an SDP goes to" in cli("convert", back, tmp_path / "c.json")[2]
     assert "it is an input" in cli("convert", back, back)[2]
 
 

@@ -21,6 +21,12 @@ def _key(row: Row) -> str:
     return json.dumps([row.get(field) for field in ("name", "sha256", "settings")], sort_keys=True)
 
 
+def _is_torn(line: bytes) -> bool:
+    """Whether this is the beginning of one row, and no more. A power cut may leave zeros after it."""
+    alone = not line.endswith(b"\n") and line.count(_OPENING) <= 1
+    return alone and _OPENING.startswith(line[: len(_OPENING)].rstrip(b"\0"))
+
+
 class Journal:
     """With no path, it keeps nothing."""
 
@@ -58,14 +64,14 @@ class Journal:
             try:
                 row = json.loads(line.decode("utf-8-sig"))
             except (ValueError, RecursionError):
-                if not line.endswith(b"\n") and _OPENING.startswith(line[: len(_OPENING)].rstrip(b"\0")):
+                if _is_torn(line):
                     file.truncate(file.seek(-len(line), os.SEEK_END))
                     return
                 row = None
             if not (isinstance(row, dict) and row.get("format") == _STAMP["format"] and "status" in row):
                 raise source.error("this is not a row of batch results in UTF-8; choose another output", number)
             if row.get("version") != _STAMP["version"]:
-                raise source.error(f"this row has version {row.get('version')}; upgrade hybridopt", number)
+                raise source.error(f"this row has version {row.get('version')!r}; upgrade hybridopt", number)
             self._rows[_key(row)] = row
         if not line.endswith(b"\n"):
             file.write(b"\n")

@@ -66,6 +66,8 @@ def write(problem: Problem, path: PathLike) -> None:
         return ttrs.write(problem, path)
     if not isinstance(problem, SDP):
         raise InputError(f"cannot write a {type(problem).__name__} to a file")
+    if os.fspath(path).lower().removesuffix(".gz").endswith((".npz", ".json")):
+        raise InputError(f"cannot write {os.fspath(path)}: an SDP goes to an SDPA file (.dat-s) or to .mat")
     if _names_mat(path):
         from . import sedumi
 
