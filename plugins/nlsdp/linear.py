@@ -1,12 +1,13 @@
 """The reduced Newton equations `(G + H + shift I) dx - A'dy = a` and `A dx = b`, dense or sparse."""
 
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg import blas, lapack
 
-from hybridopt import memory
+from hybridopt import memory, threads
 from hybridopt.arrays import Floats, Ints, largest
 from hybridopt.kernels.schur import SchurAssembler, factor_matrix, solve_factored
 from hybridopt.kernels.sparse_schur import SparseFactor, SparseSchurAssembler, crowded, fill_reducing_order
@@ -31,6 +32,9 @@ class LinearSystem(Protocol):
 
     def solve(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         """Return dx and dy."""
+
+    def thread_policy(self) -> AbstractContextManager[None]:
+        """Return the context for an iteration, once there has been an assembly."""
 
 
 def entries_of(layout: Layout, jacobian: Any) -> Entries:
@@ -117,6 +121,9 @@ class DenseSystem:
         x[self._order] = solution[:n]
         return x, -solution[n:]
 
+    def thread_policy(self) -> AbstractContextManager[None]:
+        return self._assembler.thread_policy()
+
     def _inverse(self, rhs: Floats) -> Floats:
         return self._scales * lapack.dsytrs(self._factor.T, self._pivots, self._scales * rhs, lower=True)[0]
 
@@ -131,6 +138,9 @@ class SparseSystem:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._jacobian, self._order, self._ordered = layout, None, np.zeros(0, np.int64), 0
+
+    def thread_policy(self) -> AbstractContextManager[None]:
+        return threads.limit_blas(1)
 
     def _plan(self, jacobian: Any) -> None:
         layout, count = self._layout, jacobian.shape[1]

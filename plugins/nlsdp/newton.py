@@ -4,6 +4,8 @@ G dx - A'dy - A*(dZ) = -grad L,    A dx = -g,
 dX = sum dx_i A_i - lift,          dZ = mu X^-1 - Z - sym(U dX V).
 """
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
@@ -50,6 +52,9 @@ class NewtonSystem:
         system.assemble(*parts, self._left, self._right)
         self._solve, self._transposed = system.solve, derivatives.matrix.T
         self._factor(system, 0.0)
+
+    def thread_policy(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._linear is None else self._linear.thread_policy()
 
     def stiffen(self) -> None:
         """Factor again with a much larger shift, which shortens the direction and turns it downhill."""

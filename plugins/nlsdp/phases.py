@@ -72,7 +72,8 @@ def _descend(
             if report(point, error, mu=search.mu, step=search.step, shift=search.system.shift):
                 break
             progress.require(point, error, search.step)
-            point = search.advance(point)
+            with search.system.thread_policy():
+                point = search.advance(point)
     except NumericalError as cause:
         return point, str(cause)
     return point, None

@@ -14,6 +14,7 @@ from .iterate import Cone, Iterate, Program, interior
 from .newton import NewtonSystem
 
 _CLEARANCE = 1e-8  # relative to the diagonal; a point nearer to the boundary is no place to begin
+_NONCONVEX_SHARE = 0.1  # of the objective; a heavier barrier would pull the start out of its valley
 _LEAST_MU = 1e-6  # relative to the objective
 
 
@@ -37,19 +38,15 @@ def centred(program: Program, values: Values, options: NLSDPOptions, convex: boo
     if options.barrier == "monotone":
         return _required(interior(program, cone, values, None, y, cone.layout.identity()))
     scale = 1 + abs(values.objective)
-    mu = options.mu0 or scale / max(cone.order, 1)
+    mu = options.mu0 or (1.0 if convex else _NONCONVEX_SHARE) * scale / max(cone.order, 1)
     point = _required(interior(program, cone, values, None, y, mu * inverse))
-    if options.mu0 or not cone.order:
+    if options.mu0 or not cone.order or not convex:
         return point
     # On the central path the gradient's Newton decrement is at most mu times the order.
     system = NewtonSystem(program, replace(options, shift="newton"), convex)
     system.update(point)
     decrement = max(system.decrement(point.derivatives.gradient), 0.0)
-    mu = (
-        min(max(np.sqrt(decrement * mu / cone.order), _LEAST_MU * mu), mu / _LEAST_MU if convex else 10 * mu)
-        if decrement
-        else mu
-    )
+    mu = min(max(np.sqrt(decrement * mu / cone.order), _LEAST_MU * mu), mu / _LEAST_MU) if decrement else mu
     return _required(interior(program, cone, values, None, y, mu * inverse))
 
 
