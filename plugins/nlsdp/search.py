@@ -14,6 +14,7 @@ from .newton import NewtonSystem
 
 _MC, _PAPER_DECREASE = 0.1, 0.1  # the paper's monotone rule
 _CENTRED = 0.3  # the merit's predicted fall, over mu, below which a barrier problem counts as solved
+_SOLVED = 0.01  # the same where a shift hides some of that fall, or mu is already small enough
 _DECREASE = 0.2
 _JAMMED, _RISE, _RISES = 0.3, 3.0, 40  # below this step mu may rise, by this factor, so many times in all
 _RETRIES = 5  # of a line search, each with a larger shift
@@ -115,7 +116,8 @@ class Search:
         """Lower mu once Newton's method has little left to gain, which no change of units affects."""
         merit, floor = self._merit(point), self._floor(point)
         left = -merit.slope / self.mu if self.mu else math.inf
-        if left > _CENTRED * max(1.0, math.sqrt(point.cone.order)) or (self.mu <= floor and left > 1e-3):
+        centred = _CENTRED * math.sqrt(point.cone.order)
+        if left > (_SOLVED if self.system.shift or self.mu <= floor else centred):
             return merit
         decrease = _DECREASE if self.step < 1 or self.system.shift else _DECREASE**2
         self.mu = max(decrease * self.mu, floor) if self.mu > floor else _DECREASE * self.mu

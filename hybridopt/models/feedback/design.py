@@ -27,7 +27,7 @@ _SLACKS = (0.01, 0.3, 0.001, 1e-5)  # how deep inside the inequalities each solv
 _ROUND_ITERATIONS = 120
 _MOST_STATES = 70  # an iteration costs their sixth power
 _SAME_NORM = 1e-4  # relative; a KKT point is preferred to a gain that is no better than this
-_NEGLIGIBLE = 1e-4  # of the first stable loop's norm; an infimum of zero has no relative accuracy
+_NEGLIGIBLE = 1e-4  # of 1, or of the first stable loop's norm if less; an infimum of zero has no relative accuracy
 _STOPS = (Status.INTERRUPTED, Status.TIME_LIMIT)
 
 
@@ -100,7 +100,7 @@ class _Design:
             if plant.is_stable(gain):
                 found, self._margin = found + 1, min(_MARGIN * speed or math.inf, -self._closest * 0.01)
                 self._offer(gain)
-                self._negligible = self._negligible or _NEGLIGIBLE * self._value
+                self._negligible = self._negligible or _NEGLIGIBLE * min(self._value, 1.0)
                 with suppress(np.linalg.LinAlgError):
                     self._offer(starts.improved(plant, self._norm, gain, self._margin))
             self._time_left()
