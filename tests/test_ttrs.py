@@ -244,6 +244,7 @@ def test_a_damaged_proof_still_gives_a_valid_bound(seed, noise):
         ({"A": [[1, 2], [0, 1]]}, "A is not symmetric"),
         ({"a": [1, 2, 3]}, "a has 3 entries where 2"),
         ({"c": [np.nan, 0]}, "c has an entry that is NaN"),
+        ({"c": [None, 0]}, "c has an entry that is NaN"),
         ({"delta2": -1}, "delta2 is a radius and must not be negative"),
         ({"delta1": [1, 2]}, "delta1 must be one number"),
         ({"delta1": 1e200}, "rescale"),

@@ -30,7 +30,7 @@ def real_array(data: Any, label: str) -> Floats:
         raise InputError(f"{label} is not a rectangular array of numbers") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"{label} must hold numbers, not {array.dtype}")
-    if array.dtype.kind == "c" and array.imag.any():
+    if array.dtype.kind == "c" and array.imag[~np.isnan(array.real)].any():  # None becomes a complex NaN
         raise InputError(f"{label} has complex entries; only real data is supported")
     with np.errstate(over="ignore"):
         array = np.array(array.real, dtype=np.float64, order="C")
