@@ -71,6 +71,7 @@ def test_structs_cells_and_text():
         (npz(A=CSR), "pickled"),
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "-v7"),
         (b"# Created by Octave 8", "-v7"),
+        (b'// a comment\n{"A": 1}', "line 1: this is not valid JSON"),
         (b'{"A": 1, "A": 2}', "twice"),
         (b'{"A": 1,\n"B": }', "line 2"),
         (b'{"A": {"shape": [1, 1], "data": [1], "row": [1], "col": [1]}}', "count from 0"),

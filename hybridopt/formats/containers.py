@@ -16,6 +16,8 @@ _MAGICS = {
     b"# Created by Octave": "octave",
     b"Octave-1-": "octave",
 }
+# SDPA text may open with a brace too, but then a number follows. Near misses get the JSON reader's message.
+_JSON = r"""\s*((//|```).*\n\s*)*(\[\s*)?\{\s*["'}/A-Za-z]"""
 _MAT_VERSIONS = {b"\x00\x01IM": "mat", b"\x01\x00MI": "mat", b"\x00\x02IM": "hdf5", b"\x02\x00MI": "hdf5"}
 
 
@@ -29,8 +31,7 @@ def container(source: Source) -> str | None:
         return _MAT_VERSIONS[head[124:128]]
     if _is_mat_version_4(head):
         return "mat"
-    # SDPA text may open with a brace too, but then a number follows.
-    return "json" if re.match(r"""\s*(\[\s*)?\{\s*["'}/A-Za-z]""", Source("", head).text()) else None
+    return "json" if re.match(_JSON, Source("", head).text()) else None
 
 
 def _is_mat_version_4(head: bytes) -> bool:
