@@ -134,7 +134,7 @@ def test_finding_no_feasible_point_proves_nothing(constraints):
 def test_a_vanishing_gradient_at_infinity_is_no_optimum():
     t = nl.scalar("t", lower=0)
     result = solve(NonlinearSDP(maximize=nl.function(math.log, t), convex=True))
-    assert result.status == "inaccurate" and "unbounded" in result.notes[0]
+    assert result.status == "inaccurate" and "unbounded" in result.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,8 @@ def _deadline(seconds: float) -> Callable[[Any, float], bool]:
 
 def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
     if not isinstance(problem, SDP):
-        able = [name for name, solver in registry.methods().items() if type(problem) in solver.accepts]
+        specific = {name: solver for name, solver in registry.methods().items() if Problem not in solver.accepts}
+        able = [name for name, solver in specific.items() if isinstance(problem, solver.accepts)]
         monitor.note(f"auto: {able[0]}, because it is the method for a {type(problem).__name__}")
         delegate(monitor, able[0], start=start)
         return
