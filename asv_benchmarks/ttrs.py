@@ -1,9 +1,7 @@
 """The two-trust-region subproblem: the paper's classes, large problems, and the hard public instances."""
 
 import csv
-import os
 import time
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import eigh
@@ -12,8 +10,10 @@ from scipy.optimize import minimize
 import hybridopt
 from hybridopt.models import random_ttrs
 
+from .common import _SolveBenchmark, public, sizes
+
 KINDS = ["local", "local-ellipsoid", "multiple", "orthogonal", "homogeneous"]
-LARGE = bool(os.environ.get("HYBRIDOPT_BENCH_LARGE"))
+LARGE = bool(sizes([], [True]))
 
 
 def seconds(function, repeats=3):
@@ -25,40 +25,26 @@ def seconds(function, repeats=3):
     return min(times)
 
 
-class _Solve:
+class _Solve(_SolveBenchmark):
     timeout = 300
 
-    def prepare(self, problem):
-        self.problem = problem
-        hybridopt.solve(random_ttrs("example2"), "ttrs", branch=False)
+    def track_error(self, *_):
+        return self.result.kkt_residual
 
-    def solve(self):
-        return hybridopt.solve(self.problem, "ttrs")
-
-    def time_solve(self, *_):
-        self.solve()
-
-    def peakmem_solve(self, *_):
-        self.solve()
-
-    def track_iterations(self, *_):
-        return self.solve().iterations
-
-    def track_kkt_residual(self, *_):
-        return self.solve().kkt_residual
+    track_error.unit = "KKT residual"
 
 
 class Classes(_Solve):
-    params = [KINDS if LARGE else ["local", "multiple", "homogeneous"], [50, 500, 2000] if LARGE else [500]]
+    params = [sizes(KINDS[::2], KINDS[1::2]), sizes([500], [50, 2000])]
     param_names = ["kind", "size"]
 
     def setup(self, kind, size):
-        self.prepare(random_ttrs(kind, size))
+        self.prepare(random_ttrs(kind, size), "ttrs")
 
 
 class Example(_Solve):
     def setup(self):
-        self.prepare(random_ttrs("example1"))
+        self.prepare(random_ttrs("example1"), "ttrs")
 
 
 class Sparse(_Solve):
@@ -69,7 +55,7 @@ class Sparse(_Solve):
     def setup(self, kind, shape):
         if not LARGE:
             raise NotImplementedError("needs HYBRIDOPT_BENCH_LARGE")
-        self.prepare(random_ttrs(kind, **self.shapes[shape]))
+        self.prepare(random_ttrs(kind, **self.shapes[shape]), "ttrs")
 
 
 class AgainstEigh:
@@ -143,12 +129,10 @@ class AgainstSLSQP:
 
 
 class BurerAnstreicher:
-    timeout = 600
+    timeout, number, repeat, rounds, warmup_time = 600, 1, 2, 1, 0
 
     def setup(self):
-        if not os.environ.get("HYBRIDOPT_DATA"):
-            raise NotImplementedError("needs HYBRIDOPT_DATA")
-        folder = Path(os.environ["HYBRIDOPT_DATA"], "ttrs")
+        folder = public("ttrs")
         with open(folder / "optima.csv") as file:
             rows = list(csv.DictReader(file))[:: 1 if LARGE else 20]
         self.cases = [(hybridopt.read(folder / f"{row['name']}.npz"), float(row["objective"])) for row in rows]
