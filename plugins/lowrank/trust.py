@@ -15,7 +15,8 @@ from .lagrangian import Lagrangian
 _ACCEPT, _POOR, _GOOD = 0.05, 0.25, 0.7  # ratios of the true decrease to the model's
 _SHRINK, _EXPAND = 0.3, 2.0
 _FIRST_RADIUS, _REOPENED = 0.25, 0.02
-_MOST_PRODUCTS = 500  # in one step, so that the clock and Ctrl-C are heard
+# Degenerate problems need long solves, but the clock and Ctrl-C are heard only between steps.
+_MOST_PRODUCTS, _LEAST_PRODUCTS, _MOST_WORK = 1500, 100, 1e9  # the work is products times the factor's entries
 # A long step leaves a curved valley by a second-order term, which a few more products remove.
 _CORRECTIONS, _CORRECTED_FROM, _CORRECTION_SHARE, _CORRECTION_FORCING = 2, 5, 0.15, 0.03
 
@@ -139,7 +140,8 @@ class TrustRegion:
 
     def step(self, point: Lagrangian, forcing: float) -> Lagrangian:
         """Return the next point, which is the same one if the step was refused."""
-        trial, self.promise, share, count = self._newton(point, forcing, _MOST_PRODUCTS)
+        limit = min(_MOST_PRODUCTS, max(_LEAST_PRODUCTS, int(_MOST_WORK / point.factor.size)))
+        trial, self.promise, share, count = self._newton(point, forcing, limit)
         self._longest = max(self._longest, count)
         if not self.promise > 0:
             return point
