@@ -57,8 +57,8 @@ def test_norms_and_their_gradients(seed, norm):
     plant, zero = random_plant(seed), np.zeros((2, 2))
     assert plant.norm(zero, norm) == pytest.approx(independent_norm(plant, zero, norm), rel=1e-6)
     step = 1e-6 * np.random.default_rng(seed).standard_normal((2, 2))
-    above, below = (starts.log_norm(plant, norm, 0.0, gain)[0] for gain in (step, -step))
-    slope = np.sum(starts.log_norm(plant, norm, 0.0, zero)[1] * step)
+    above, below = (starts.log_norm(plant, norm, 0.0, 0.0, gain)[0] for gain in (step, -step))
+    slope = np.sum(starts.log_norm(plant, norm, 0.0, 0.0, zero)[1] * step)
     assert slope == pytest.approx((above - below) / 2, rel=1e-2, abs=1e-9)
 
 

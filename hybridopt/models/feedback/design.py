@@ -102,7 +102,7 @@ class _Design:
                 self._offer(gain)
                 self._negligible = self._negligible or _NEGLIGIBLE * min(self._value, 1.0)
                 with suppress(np.linalg.LinAlgError):
-                    self._offer(starts.improved(plant, self._norm, gain, self._margin))
+                    self._offer(starts.improved(plant, self._norm, gain, self._margin, self._negligible))
             self._time_left()
             if found == _STARTS or self.status in _STOPS:
                 break
@@ -141,7 +141,7 @@ class _Design:
         elif result.status in _STOPS:
             self.status = result.status
         elif plant.is_stable(found):
-            self._offer(starts.improved(plant, self._norm, found, self._margin))
+            self._offer(starts.improved(plant, self._norm, found, self._margin, self._negligible))
 
     def _notes(self) -> list[str]:
         if self._gain is None:

@@ -54,13 +54,13 @@ def _shifted_cost(plant: Plant, shift: float, effort: float, gain: Floats) -> tu
     return np.log(cost), 2 / cost * (plant.B.T @ to_go + effort * feedback) @ spread @ plant.C.T
 
 
-def improved(plant: Plant, norm: str, gain: Floats, margin: float) -> Floats:
+def improved(plant: Plant, norm: str, gain: Floats, margin: float, negligible: float) -> Floats:
     """Return a gain of lower norm, whose poles stay `margin` left of the axis."""
     scaled, units = plant.balanced(gain).normalized(gain)
-    return units * _descend(partial(log_norm, scaled, norm, margin), gain / units, _NORM_STEPS)
+    return units * _descend(partial(log_norm, scaled, norm, margin, negligible), gain / units, _NORM_STEPS)
 
 
-def log_norm(plant: Plant, norm: str, margin: float, gain: Floats) -> tuple[float, Floats]:
+def log_norm(plant: Plant, norm: str, margin: float, negligible: float, gain: Floats) -> tuple[float, Floats]:
     """Return the logarithm of the norm plus a slight cost of the gain, and its gradient."""
     A, B, C, D = plant.closed(gain)
     if abscissa(A) >= -margin:
@@ -75,6 +75,7 @@ def log_norm(plant: Plant, norm: str, margin: float, gain: Floats) -> tuple[floa
         left, _, right = np.linalg.svd(C @ resolvent @ B + D)
         from_input = left[:, 0].conj() @ (C @ resolvent @ plant.B + plant.D12)
         gradient = np.outer(from_input, (plant.C @ resolvent @ B + plant.D21) @ right[0].conj()).real
+    value += negligible  # or a norm on its way to zero would outweigh any gain
     return np.log(value) + _GAIN_WEIGHT * np.sum(gain**2), gradient / value + 2 * _GAIN_WEIGHT * gain
 
 
