@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves either the old content or the new."""
 
 import gzip
+import json
 import os
 import secrets
 import shutil
@@ -73,3 +74,9 @@ def replacing(path: PathLike) -> Iterator[Any]:
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_json(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Write one object, headed by its `format` and `version`."""
+    with replacing(path) as file:
+        file.write(json.dumps({"format": kind, "version": version, **content}).encode() + b"\n")

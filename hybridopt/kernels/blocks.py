@@ -51,20 +51,28 @@ def inverse(layout: Layout, factor: Floats) -> Floats:
 
 
 @kernel
-def _symmetric_product(layout: Layout, left: Floats, right: Floats, out: Floats) -> None:
+def _product(layout: Layout, left: Floats, right: Floats, symmetric: bool, out: Floats) -> None:
     for b, n in enumerate(layout.sizes):
         at = layout.offsets[b]
         if n > 0:
             dense.multiply(n, left[at:], right[at:], 0.0, out[at:])
+        if n > 0 and symmetric:
             dense.blend_transpose(n, 0.5, 0.5, out[at:])
         for k in range(at, at - n):
             out[k] = left[k] * right[k]
 
 
+def product(layout: Layout, left: Floats, right: Floats) -> Floats:
+    """Return `left @ right`."""
+    out = np.empty_like(left)
+    _product(layout, left, right, False, out)
+    return out
+
+
 def symmetric_product(layout: Layout, left: Floats, right: Floats) -> Floats:
     """Return the symmetric part of `left @ right`."""
     out = np.empty_like(left)
-    _symmetric_product(layout, left, right, out)
+    _product(layout, left, right, True, out)
     return out
 
 
