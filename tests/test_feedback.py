@@ -97,6 +97,19 @@ def test_the_command_reads_each_format(cli, tmp_path, name):
     assert repr(answer["gain"][0][0]) in cli("sof", path, "--norm", "h2")[1]
 
 
+@pytest.mark.parametrize(
+    ("plant", "value"),
+    [
+        ({"A": 0, "B": 1, "C": 1, "B1": 1, "C1": [[1], [0]], "D12": [0, 1]}, 1.0),
+        ({"A": -1, "B": 0, "C": 1, "B1": 1, "C1": 1}, 0.5**0.5),
+        ({"A": 1, "B": 1, "C": 1, "B1": 0, "C1": 1}, 0.0),
+    ],
+)
+def test_plants_with_a_matrix_of_zeros(plant, value):
+    result = models.design_feedback(plant)
+    assert result.status == "local_optimum" and result.objective == pytest.approx(value)
+
+
 def test_a_plant_that_no_gain_stabilises(cli, tmp_path):
     np.savez(path := tmp_path / "integrator.npz", **{**OSCILLATOR, "A": [[0, 1], [0, 0]], "C": [1, 0]})
     code, out, err = cli("sof", path, "--norm", "hinf", "--json")

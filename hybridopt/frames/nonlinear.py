@@ -8,7 +8,7 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import InputError, NumericalError
-from ..formats.output import replacing
+from ..formats.output import write_json
 from ..formats.source import load
 from ..monitor import built
 from ..options import suggestion
@@ -40,8 +40,7 @@ class NonlinearResult(Result):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` as JSON, which `start` accepts."""
-        with replacing(path) as file:
-            file.write(json.dumps({"format": _FORMAT, "version": _VERSION, **self.to_dict()}).encode() + b"\n")
+        write_json(path, _FORMAT, _VERSION, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:
         return {"errors": self.errors._asdict(), "variables": self.variables}

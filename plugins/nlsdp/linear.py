@@ -9,6 +9,8 @@ from scipy.linalg import blas, lapack
 
 from hybridopt import memory, threads
 from hybridopt.arrays import Floats, Ints, largest
+from hybridopt.kernels.jit import kernel
+from hybridopt.kernels.lapack import LOWER, dsytrs
 from hybridopt.kernels.schur import SchurAssembler, factor_matrix, solve_factored
 from hybridopt.kernels.sparse_schur import SparseFactor, SparseSchurAssembler, crowded, fill_reducing_order
 from hybridopt.problems.entries import Entries
@@ -62,6 +64,12 @@ def choose(layout: Layout, equalities: Any, jacobian: Any, hessian: Any, wanted:
 
 def _unit_scales(sizes: Floats) -> Floats:
     return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
+@kernel
+def _solve_indefinite(factor: Floats, pivots: Ints, vector: Floats) -> None:
+    """SciPy wraps this routine only from release 1.15."""
+    dsytrs(LOWER, len(vector), 1, factor, len(vector), pivots, vector, len(vector))
 
 
 class DenseSystem:
@@ -125,7 +133,9 @@ class DenseSystem:
         return self._assembler.thread_policy()
 
     def _inverse(self, rhs: Floats) -> Floats:
-        return self._scales * lapack.dsytrs(self._factor.T, self._pivots, self._scales * rhs, lower=True)[0]
+        scaled = self._scales * rhs
+        _solve_indefinite(self._factor, self._pivots, scaled)
+        return self._scales * scaled
 
     def _times(self, vector: Floats) -> Floats:
         x, y = np.split(vector, [self._count])

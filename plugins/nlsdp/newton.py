@@ -79,7 +79,7 @@ class NewtonSystem:
     def _response(self, change: Floats) -> Floats:
         """Return `sym(U change V)`."""
         return blocks.symmetric_product(
-            self._layout, self._left, scaling.product(self._layout, change, self._right)
+            self._layout, self._left, blocks.product(self._layout, change, self._right)
         )
 
     def curvature(self, x: Floats) -> Floats:
@@ -91,7 +91,7 @@ class NewtonSystem:
         point = self._point
         aim = mu * point.inverse - point.dual
         if predictor is not None:
-            second_order = scaling.product(self._layout, predictor.matrix, predictor.dual)
+            second_order = blocks.product(self._layout, predictor.matrix, predictor.dual)
             aim -= blocks.symmetric_product(self._layout, point.inverse, second_order)
         residual = point.residual if tilt is None else point.residual + tilt
         offset = None if point.lift is None else point.cone.lifted(np.zeros_like(aim), -point.lift)

@@ -53,20 +53,3 @@ def _inverse_scaling_point(layout: Layout, matrix: Floats, dual_factor: Floats, 
             dtrmm(LEFT, LOWER, PLAIN, NON_UNIT, n, n, 1.0, dual_factor[at:], n, basis, n)
             dgemm(PLAIN, TRANSPOSED, n, n, n, 1.0, basis, n, basis, n, 0.0, out[at:], n)
             dense.blend_transpose(n, 0.5, 0.5, out[at:])
-
-
-@kernel
-def _product(layout: Layout, left: Floats, right: Floats, out: Floats) -> None:
-    for b, n in enumerate(layout.sizes):
-        at = layout.offsets[b]
-        if n > 0:
-            dense.multiply(n, left[at:], right[at:], 0.0, out[at:])
-        for k in range(at, at - n):
-            out[k] = left[k] * right[k]
-
-
-def product(layout: Layout, left: Floats, right: Floats) -> Floats:
-    """Return `left @ right`, block by block."""
-    out = np.empty_like(left)
-    _product(layout, left, right, out)
-    return out

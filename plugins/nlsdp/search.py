@@ -6,8 +6,9 @@ import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
 from hybridopt.errors import NumericalError
+from hybridopt.kernels import blocks
 
-from . import NLSDPOptions, scaling
+from . import NLSDPOptions
 from .iterate import Direction, Iterate, Program
 from .merit import Merit, step_limits
 from .newton import NewtonSystem
@@ -106,7 +107,7 @@ class Search:
 
     def _monotone(self, point: Iterate) -> Merit:
         layout = point.cone.layout
-        centring = scaling.product(layout, point.matrix, point.dual) - layout.identity(self.mu)
+        centring = blocks.product(layout, point.matrix, point.dual) - layout.identity(self.mu)
         parts = (point.residual, point.values.equalities, centring, np.array([point.largest_lift]))
         if math.hypot(*map(norm, parts)) <= _MC * self.mu:
             self.mu *= _PAPER_DECREASE

@@ -1,6 +1,5 @@
 """Designing a static output feedback from start to verified end."""
 
-import json
 import math
 import os
 from contextlib import suppress
@@ -12,7 +11,7 @@ import numpy as np
 from ... import pipeline, threads
 from ...arrays import Floats
 from ...errors import InputError
-from ...formats.output import replacing
+from ...formats.output import write_json
 from ...monitor import Run
 from ...options import checked
 from ...result import DEFAULT_TOL, Result, Status
@@ -44,8 +43,7 @@ class FeedbackResult(Result):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` as JSON."""
-        with replacing(path) as file:
-            file.write(json.dumps({"format": _FORMAT, "version": _VERSION, **self.to_dict()}).encode() + b"\n")
+        write_json(path, _FORMAT, _VERSION, self.to_dict())
 
     def _figures(self) -> dict[str, Any]:
         poles = None if self.poles is None else np.column_stack([self.poles.real, self.poles.imag])
@@ -98,7 +96,8 @@ class _Design:
             edge = abscissa(plant.closed(gain)[0])
             self._closest = min(self._closest, edge)
             if plant.is_stable(gain):
-                found, self._margin = found + 1, min(_MARGIN * speed or math.inf, -self._closest * 0.01)
+                found += 1
+                self._margin = self._margin or min(_MARGIN * (speed or -edge), -0.01 * edge)
                 self._offer(gain)
                 self._negligible = self._negligible or _NEGLIGIBLE * min(self._value, 1.0)
                 with suppress(np.linalg.LinAlgError):
@@ -122,12 +121,14 @@ class _Design:
             self.status = Status.INACCURATE
             try:
                 self._solve_from(self._gain, slack)
-            except (np.linalg.LinAlgError, InputError):  # a loop too ill-conditioned to scale
-                continue
+            except (np.linalg.LinAlgError, InputError) as cause:
+                self._run.note(f"the matrix inequalities could not be set up at this gain: {cause}")
+                return
 
     def _solve_from(self, gain: Floats, slack: float) -> None:
         plant, unit = self._plant, max(self._value, self._negligible) or 1.0
-        shifted = plant._replace(A=plant.A + self._margin / 2 * np.eye(len(plant.A)))
+        margin = min(self._margin, -abscissa(plant.closed(gain)[0])) / 2
+        shifted = plant._replace(A=plant.A + margin * np.eye(len(plant.A)))
         scaled, units = _well_scaled(shifted, self._norm, gain, unit)
         problem = inequalities(scaled, self._norm, interior_start(scaled, self._norm, gain / units, 1.0, slack))
         mu0 = slack / problem._functions.layout.order
@@ -135,7 +136,7 @@ class _Design:
         result = pipeline.solve(problem, "nlsdp", tol=self._run.tol, **settings)
         self._run.iterations += result.iterations
         self._run.history += result.history
-        found, solved = units * result.variables["F"], result.status == Status.LOCAL_OPTIMUM
+        found, solved = units * result.variables["F"], result.status in (Status.LOCAL_OPTIMUM, Status.OPTIMAL)
         if self._offer(found, _SAME_NORM * unit * solved) and solved:
             self.status = Status.LOCAL_OPTIMUM
         elif result.status in _STOPS:
