@@ -28,6 +28,7 @@ SDPCUT_PRINTED = {
     "smax": 100,
     "wmax": 100,
     "back_off": False,
+    "bend": False,
 }
 INEXACT_PRINTED = {"switch": "thesis", "predictor_tol": 1e-4, "corrector_tol": 1e-8, "preconditioner": "none"}
 

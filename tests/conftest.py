@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,11 @@ def cli(capsys):
         return code, out, "".join(line for line in err.splitlines(True) if "compiling kernels" not in line)
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c_works():
+    """A shell starts a background job with Ctrl-C ignored, which the tests of interruption must not inherit."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -16,7 +16,16 @@ from hybridopt_plugins.sdpcut.barrier import Barrier
 from .support import EXAMPLE, EXAMPLE_OPTIMUM, assert_solved, planted, random_block, sdplib, whole
 
 VARIANTS = list(itertools.product(["exact", "bisection", "damped"], ["shift", "replace", "none"]))
-PRINTED = {"weight": 7, "epsilon": 1e-7, "stol": 1e-3, "wtol": 1e-6, "smax": 100, "wmax": 100, "back_off": False}
+PRINTED = {
+    "weight": 7,
+    "epsilon": 1e-7,
+    "stol": 1e-3,
+    "wtol": 1e-6,
+    "smax": 100,
+    "wmax": 100,
+    "back_off": False,
+    "bend": False,
+}
 
 
 @pytest.mark.parametrize(("line_search", "hessian_repair"), VARIANTS)
@@ -104,6 +113,18 @@ def test_optimum_far_out_in_an_unbounded_region(distance):
     result = hybridopt.solve(problem, "sdpcut")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(2.0, rel=1e-6)
+
+
+def test_bent_steps_end_the_crawl():
+    # The theta number of an even cycle, in a form whose last row is linked to all the others.
+    size, unit = 60, np.eye(61)
+    vectors = [*unit, *(unit[i] + unit[(i + 1) % size] + unit[size] for i in range(size))]
+    F0 = np.diag(np.r_[np.full(size, 0.5), 0.0])
+    F0[:size, size] = F0[size, :size] = 0.25
+    problem = SDP.from_lmi(np.ones(len(vectors)), F0, [np.outer(vector, vector) for vector in vectors])
+    bent, straight = (hybridopt.solve(problem, "sdpcut", bend=bend) for bend in (True, False))
+    assert_solved(problem, bent, size / 2)
+    assert bent.iterations < 0.7 * straight.iterations
 
 
 def test_region_without_an_interior():

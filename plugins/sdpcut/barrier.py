@@ -53,11 +53,17 @@ class Barrier:
         self.latest: NewtonSystem | None = None
         self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
         self.repairs = 0
+        layout = problem._layout
+        self._diagonal = layout.diagonal(), np.repeat(1.0 + (layout.sizes > 0), np.abs(layout.sizes))
 
     def interior(self, x: Floats) -> Interior | None:
         slack = self.operator.slack(x)
         factor = self.operator.unpack(slack)
         return Interior(x, slack, factor) if blocks.factor_in_place(self.operator.layout, factor) else None
+
+    def log_det(self, point: Interior) -> float:
+        places, powers = self._diagonal
+        return float(powers @ np.log(point.factor[places]))
 
     def make_room(self, x: Floats) -> None:
         """Enlarge R if the objective pushed x outward: the barrier alone keeps `|x|^2 / R^2` below the order."""
@@ -71,11 +77,14 @@ class Barrier:
         self.latest = None
         self._factor(point, inverse, stiffness)
         g = self.derivatives.traces(point.slack, inverse) - stiffness * point.x
-        self.latest = NewtonSystem(point, inverse, stiffness, g, self.solve(g), self.solve(self.operator.c))
+        centring, descent = (solve_ranked(self._matrix, self.derivatives.order, v) for v in (g, self.operator.c))
+        self.latest = NewtonSystem(point, inverse, stiffness, g, centring, descent)
         return self.latest
 
-    def solve(self, rhs: Floats) -> Floats:
-        """Solve with the Hessian of the `latest` Newton system."""
+    def solve(self, rhs: Floats, system: NewtonSystem) -> Floats:
+        """Solve with a system's Hessian, which is factored again if another has taken its place."""
+        if self.latest is None or self.latest.point is not system.point:
+            self.newton_system(system.point, system.stiffness)
         return solve_ranked(self._matrix, self.derivatives.order, rhs)
 
     def _factor(self, point: Interior, inverse: Floats, stiffness: float) -> None:

@@ -5,6 +5,7 @@ dual's equalities. So whenever `S - dS` is PSD, Y bounds the optimum, however fa
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 from hybridopt.arrays import Floats
 from hybridopt.kernels import blocks
@@ -71,5 +72,11 @@ def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
         return barrier.units.harm(miss, x, scale) * scale / (_HARMLESS * bound.gap)
 
     return refine_dual(
-        operator, (inverse, inverse), barrier.solve, dual, operator.c + bound.residual, excess, _REFINEMENTS
+        operator,
+        (inverse, inverse),
+        partial(barrier.solve, system=system),
+        dual,
+        operator.c + bound.residual,
+        excess,
+        _REFINEMENTS,
     )[1]

@@ -11,11 +11,14 @@ from hybridopt.kernels.linesearch import BarrierLine, bisection_step, damped_ste
 
 from . import SDPCutOptions
 from .barrier import Barrier, Interior, NewtonSystem
+from .bend import bent
 from .cuts import QUADRATIC_REGION, Cut, Step
 from .dual import Bound, best_bound
 
 _SEARCH_TOLERANCE = 1e-6
-_BACK_OFF = 0.9  # the line's minimum lies so near the boundary that the next steps would crawl
+# The line's minimum lies so near the boundary that the next steps would crawl; more so once they have.
+_BACK_OFF, _CAUTIOUS_BACK_OFF = 0.9, 0.75
+_CRAWL, _FAR = 5, 0.7  # once a centring has taken so many steps, those with such a decrement are bent
 _RETREAT, _RETREATS = 0.8, 40  # when rounding puts a step outside
 _IDLE_STEPS = 20  # in which the objective does not change at all, before giving up
 
@@ -34,7 +37,7 @@ def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, fl
     """Yield the state before each Newton step. No step takes the objective below `floor`."""
     operator, c = barrier.operator, barrier.operator.c
     cut, bound, objectives = Cut(options, operator.layout.order), None, []
-    system = barrier.newton_system(point)
+    system, crawled = barrier.newton_system(point), False
     cut.place_first(c, system)
     while True:
         objectives.append(objective := float(c @ point.x))
@@ -49,7 +52,12 @@ def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, fl
                 return
             cut.place_next(objective, step, found)
             step = cut.newton_step(c, system)
+        crawled |= cut.steps >= _CRAWL and options.line_search != "damped"
+        if crawled and options.bend and step.decrement > _FAR:
+            step = step._replace(x=bent(barrier, system, cut, step.x))
         length = _step_length(barrier, system, cut, step)
+        if options.back_off and options.line_search != "damped" and step.decrement > 1:
+            length *= _CAUTIOUS_BACK_OFF if crawled else _BACK_OFF
         if objective + length * (c @ step.x) < floor:
             length = (floor - objective) / float(c @ step.x)
         point = _advance(barrier, point, cut, step, length)
@@ -76,8 +84,7 @@ def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Step) -
     )
     # Near the centre g' is too flat for bisection, so the paper hands over to the exact search.
     bisect = options.line_search == "bisection" and step.decrement >= QUADRATIC_REGION
-    length = (bisection_step if bisect else exact_step)(line, _SEARCH_TOLERANCE)
-    return _BACK_OFF * length if options.back_off and step.decrement > 1 else length
+    return (bisection_step if bisect else exact_step)(line, _SEARCH_TOLERANCE)
 
 
 def _advance(barrier: Barrier, point: Interior, cut: Cut, step: Step, length: float) -> Interior:
