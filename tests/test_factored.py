@@ -127,6 +127,12 @@ def test_a_point_out_of_range_is_not_optimal(cut, bad):
         assert factored.verify(problem, FactoredPoint(result.x, factor), 1e-3).status is None
 
 
+def test_huge_terms_that_cancel_prove_nothing():
+    # The residual is 1e18 + 1 - 1e18, which is 0 in floating point.
+    problem = SDP.from_lmi([0.0], [0.0, 0.0, 0.0], [[1.0, 1.0, -1.0]])
+    assert factored.verify(problem, FactoredPoint(np.zeros(1), np.array([[1e9], [1], [1e9]])), 1e-7).status is None
+
+
 @pytest.mark.parametrize("name", ["sol.npz", "sol.npz.gz", "sol.txt"])
 @pytest.mark.parametrize("method", ["lowrank", "ipm"])
 def test_files_verify_and_start_any_method(cli, tmp_path, method, name):

@@ -34,15 +34,25 @@ def verify(problem: SDP, point: FactoredPoint, tol: float) -> SDPVerdict:
     if not np.isfinite(complementarity + gap_scale + slack @ slack + point.factor.sum()):
         return SDPVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
     negativity, check = _negativity(problem, slack, tol * f_scale)
+    of_residual, of_gap = _rounding(problem, point, slack)
+    gap = objective - dual_objective
     errors = (
-        norm(values[1:] - problem.c) / c_scale,
+        (norm(values[1:] - problem.c) + of_residual) / c_scale,
         0.0,
         0.0,
         negativity / f_scale,
-        (objective - dual_objective) / gap_scale,
-        complementarity / gap_scale,
+        (gap + math.copysign(of_gap, gap)) / gap_scale,
+        (complementarity + math.copysign(of_gap, complementarity)) / gap_scale,
     )
     return dataclasses.replace(SDPVerdict.of(point, objective, dual_objective, errors, tol), psd_check=check)
+
+
+def _rounding(problem: SDP, point: FactoredPoint, slack: Floats) -> tuple[float, float]:
+    """Estimate the rounding in the residual and in the gap, so that huge terms that cancel prove nothing."""
+    (row, col), lengths = problem._rows, np.sqrt(np.einsum("ij,ij->i", point.factor, point.factor))
+    sizes = lengths[row] * lengths[col]
+    of_residual = norm((problem._entries.value * sizes)[problem._constant_count :])
+    return EPSILON * of_residual, EPSILON * (norm(slack * sizes) + norm(problem.c * point.x))
 
 
 def _negativity(problem: SDP, slack: Floats, allowance: float) -> tuple[float, str]:

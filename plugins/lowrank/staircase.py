@@ -32,6 +32,7 @@ _SOLVED = 0.5  # a subproblem is solved when steps gain less than this share of 
 _GOOD_PROGRESS = 0.3  # of the residual, from one subproblem to the next
 _EASY, _HARD = 8, 25  # steps in a subproblem, which let the penalty rise or make it fall
 _PENALTY_GROWTH, _BALANCE = 2.0, 0.1
+_PRODUCTS_A_STEP = 150  # so many count as a step against the patience, so that dear steps end sooner
 _DIVERGED = 1e30
 _MOST_IN_A_RAY = 10**6  # entries; certificates are checked on full matrices
 _FAR = 1e12  # a penalty beside which the objective does not count
@@ -187,4 +188,5 @@ class _Progress:
         if error < 0.5 * self.best:
             self.best, self._idle, self._products = error, 0, products
         spent = products >= 2 * self._products or self._idle > 3 * self._patience
-        return (self._idle > self._patience and spent) or not error < _DIVERGED
+        crawling = products > 2 * self._products + _PRODUCTS_A_STEP * self._patience
+        return (self._idle > self._patience and spent) or crawling or not error < _DIVERGED
