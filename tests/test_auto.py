@@ -19,7 +19,8 @@ from .support import assert_solved, planted
         (lambda: models.random_maxcut(150), ["lowrank", "ipm"]),
         (lambda: models.random_theta(100, 4.0), ["ipm"]),
         (lambda: models.random_theta(100, 40.0), ["inexact"]),
-        (lambda: models.random_theta(500, 4.0), ["lowrank", "ipm"]),
+        (lambda: models.random_theta(500, 4.0), ["ipm"]),
+        (lambda: models.random_theta(400, 40.0), ["lowrank", "inexact"]),
         (lambda: models.random_sdp(80, 5), ["ipm"]),
     ],
 )

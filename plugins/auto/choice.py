@@ -11,8 +11,11 @@ from hybridopt.problems.spheres import find_spheres
 
 _LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
 _FEW = 0.02  # constraints a row, beside those that fix the diagonal, that hardly slow `lowrank`
-_SOME, _SOME_FROM = 10, 400  # up to so many a row, on so large a block, `lowrank` often wins and sometimes stalls
-_STAKE = 0.4  # the share of the interior-point time that such a try may take
+# `lowrank` mostly wins, and sometimes stalls, with a fixed diagonal and up to so many constraints a row...
+_SOME, _SOME_FROM = 10, 400
+# ...and with a fixed trace and at least so many, where the interior-point methods would take so many seconds.
+_MANY, _SLOW = 4, 10.0
+_STAKE = 0.4  # the share of the interior-point time that a doubtful try may take
 _HOPELESS = 300.0  # predicted interior-point seconds from which `lowrank` is tried on any constraints
 _CG_FROM, _CG_RATIO = 1200, 3.0  # variables, and the least ratio of the factorisation's work to the blocks'
 _ITERATIONS, _FLOPS = 18, 70e9  # of a typical interior-point solve, and a second on two cores
@@ -50,11 +53,11 @@ def choose(problem: SDP) -> list[Choice]:
         reason = f"the diagonal or the trace of a block of {widest:,} rows is fixed"
         if others <= 2 + _FEW * widest:
             return [Choice("lowrank", reason), interior]
-        if others <= _SOME * widest and widest >= _SOME_FROM:
-            return [
-                Choice("lowrank", f"{reason}, with {others:,} other constraints", _STAKE * predicted),
-                interior,
-            ]
+        reason += f", with {others:,} other constraints"
+        if len(spheres.constraints) >= widest / 2 and others <= _SOME * widest and widest >= _SOME_FROM:
+            return [Choice("lowrank", reason, predicted), interior]
+        if others >= _MANY * widest and predicted > _SLOW:
+            return [Choice("lowrank", reason, _STAKE * predicted), interior]
     if predicted > _HOPELESS and block_work > factoring:
         return [Choice("lowrank", f"dense blocks of {widest:,} rows would be slow", _STAKE * predicted), interior]
     return [interior]

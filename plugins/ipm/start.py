@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridopt.arrays import Floats, sums
+from hybridopt.arrays import Floats, largest, sums
 from hybridopt.errors import NumericalError
 from hybridopt.kernels import blocks
 from hybridopt.kernels.operator import Operator
@@ -11,14 +11,21 @@ from hybridopt.problems.sdp import SDP
 
 from .iterate import Iterate, Residuals
 
+_MARGIN = 100.0  # too large a start costs an iteration or two, and too small a one dozens
 
-def _guesses(problem: SDP) -> tuple[Floats, Floats]:
-    """Return diagonals for S and Y that should exceed the solution's, in the data's own units."""
-    layout, entries = problem._layout, problem._entries
-    norms = np.sqrt(sums(entries.matrix, entries.value**2 * entries.multiplicity(), len(problem.c) + 1))
-    orders = np.repeat(np.where(layout.sizes > 0, layout.sizes, -layout.sizes), np.abs(layout.sizes))
-    demand = float(np.max(np.abs(problem.c) / np.where(norms[1:] > 0, norms[1:], np.inf), initial=0.0))
-    return np.full(layout.order, 100 * (norms[0] or 1.0)), (demand or 1.0) * np.maximum(10, orders)
+
+def _guesses(problem: SDP) -> tuple[float, float]:
+    """Return multiples of the identity for S and Y that should exceed the solution's, in the data's own units."""
+    layout, entries, constants = problem._layout, problem._entries, problem._constant_count
+    squares = entries.value**2 * entries.multiplicity()
+    norms = np.sqrt(sums(entries.matrix, squares, len(problem.c) + 1))
+    norms[norms == 0] = 1.0
+    # Where a block has only small coefficients, x must be large to outweigh F_0, and so is S in other blocks.
+    reach = np.zeros(len(layout.sizes))
+    np.maximum.at(reach, entries.block[constants:], (np.abs(entries.value) / norms[entries.matrix])[constants:])
+    needed = np.sqrt(sums(entries.block[:constants], squares[:constants], len(reach))) / np.maximum(reach, 1e-6)
+    slack = _MARGIN * max(norms[0], largest(needed))
+    return slack, (largest(problem.c / norms[1:]) or 1.0) * max(10.0, largest(layout.sizes))
 
 
 def _interior(operator: Operator, x: Floats, slack: Floats, dual: Floats) -> Iterate | None:
@@ -31,10 +38,10 @@ def _interior(operator: Operator, x: Floats, slack: Floats, dual: Floats) -> Ite
 
 def first_iterate(problem: SDP, operator: Operator, start: Point | None) -> Iterate:
     """Return multiples of the identity, or `start` moved just far enough into the cone."""
-    slack_guess, dual = _guesses(problem)
-    slack = np.zeros(operator.size)
-    slack[operator.on_diagonal] = slack_guess
-    cold = _interior(operator, np.zeros(len(problem.c)), slack, operator.layout.identity(dual))
+    slack, dual = _guesses(problem)
+    cold = _interior(
+        operator, np.zeros(len(problem.c)), slack * operator.on_diagonal, operator.layout.identity(dual)
+    )
     if cold is None:
         raise NumericalError("the data's magnitudes exceed the range of double precision")
     if start is None:

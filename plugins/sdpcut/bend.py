@@ -21,11 +21,11 @@ _FIRST, _GROWTH, _TRIALS = 0.5, 1.7, 10  # t begins at this share of the straigh
 
 
 def _value(barrier: Barrier, cut: Cut, stiffness: float, x: Floats) -> float:
-    room = cut.level - barrier.operator.c @ x
+    room = cut.level - float(barrier.operator.c @ x)
     point = barrier.interior(x) if room > 0 else None
     if point is None:
         return math.inf
-    return stiffness * (x @ x) / 2 - cut.weight * math.log(room) - barrier.log_det(point)
+    return stiffness * float(x @ x) / 2 - cut.weight * math.log(room) - barrier.log_det(point)
 
 
 def _best_bend(value: Callable[[float], float], bend: float) -> tuple[float, float]:
