@@ -11,6 +11,7 @@ from hybridopt import SDP, models
 from hybridopt.kernels import double_double as wide
 from hybridopt.kernels.operator import Operator
 from hybridopt.kernels.schur import SchurAssembler
+from hybridopt.problems.entries import Entries
 from hybridopt_plugins.ipm.direct import DirectSolver
 from hybridopt_plugins.ipm.iterate import Residuals
 from hybridopt_plugins.ipm.newton import newton_direction
@@ -62,6 +63,22 @@ def test_fixed_sigma_sets_the_rate():
     result = hybridopt.solve(planted(1).problem(), "ipm", sigma=0.5)
     gaps = [line.objective - line.dual_objective for line in result.history[-3:]]
     assert gaps[2] / gaps[1] == pytest.approx(0.5, rel=0.01)
+
+
+def chain(count):
+    """Return `min sum(x)` with `x_i x_(i+1) >= 1` round a ring, whose value is `count`."""
+    ring, each = np.arange(count), np.ones(count, dtype=int)
+    parts = [(0 * each, ring, 0, 1, -1.0), (ring + 1, ring, 0, 0, 1.0), (np.roll(ring, 1) + 1, ring, 1, 1, 1.0)]
+    entries = Entries.joined([Entries.of(*np.broadcast_arrays(*part)) for part in parts])
+    return SDP._of(np.ones(count), [2] * count, entries.tidied())
+
+
+@pytest.mark.parametrize("method", ["auto", "ipm", "inexact"])
+def test_sparse_schur_matrix_needs_no_dense_one(monkeypatch, method):
+    monkeypatch.setenv("HYBRIDOPT_MEMORY_GB", "0.05")
+    result = hybridopt.solve(chain(5001), method)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(5001, rel=1e-6)
 
 
 def test_theta_of_the_pentagon_is_the_root_of_five():

@@ -25,7 +25,7 @@ from .schur_runs import arrange_runs
 _THREADS_FROM = 6e-4  # seconds; a shorter assembly ends before a second thread is awake
 _BLAS_FLOPS = 50e9  # a second, on one core
 # Added to the diagonal, relative to it, when rounding has made the matrix indefinite.
-_SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 
 
 @kernel
@@ -144,11 +144,11 @@ class SchurFactor:
     def update(self, left: Floats, right: Floats) -> None:
         """Assemble and factor M, with the smallest shift that works."""
         diagonal = self._matrix.reshape(-1)[:: len(self._matrix) + 1]
-        for self._level in range(self._level, len(_SHIFTS)):  # noqa: B020
+        for self._level in range(self._level, len(SHIFTS)):  # noqa: B020
             self._assembler.assemble(left, right, self._matrix)
             if self._level:
                 np.abs(diagonal, out=diagonal)
-                diagonal += _SHIFTS[self._level] * np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+                diagonal += SHIFTS[self._level] * np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
             if factor_matrix(self._matrix):
                 return
         raise NumericalError("the Schur complement matrix is not positive definite")

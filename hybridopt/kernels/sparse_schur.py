@@ -9,6 +9,7 @@ import scipy.sparse
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
+from ..problems.coupling import crowded
 from ..problems.entries import Entries
 from ..problems.layout import Layout
 from . import dense
@@ -16,11 +17,6 @@ from .jit import kernel
 from .schur_pieces import Pieces, sorted_pieces
 
 _AS_GIVEN = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
-
-
-def crowded(count: int) -> float:
-    """Return the number of nonzeros from which a row of a matrix of this order counts as dense."""
-    return 16 + 4 * count**0.5
 
 
 @kernel

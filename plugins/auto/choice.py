@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopt import memory, registry
+from hybridopt.problems.coupling import sparse_schur
 from hybridopt.problems.sdp import SDP
 from hybridopt.problems.spheres import find_spheres
 
@@ -31,10 +32,16 @@ def choose(problem: SDP) -> list[Choice]:
     """Return the methods to try for a first answer."""
     layout, count = problem._layout, len(problem.c) - problem._equalities
     widest = int(layout.sizes.max())
-    factoring, block_work = count**3 / 3, 8 * float(np.sum(np.maximum(layout.sizes, 0) ** 3.0))
+    sparse = sparse_schur(problem)
+    factoring, block_work = (
+        count**3 / 3 if sparse is None else sparse.flops,
+        8 * float(np.sum(np.maximum(layout.sizes, 0) ** 3.0)),
+    )
     predicted = _ITERATIONS * (factoring + block_work) / _FLOPS
     if registry.find("ipm").memory(problem) > memory.available():  # type: ignore[attr-defined]
         interior = Choice("inexact", f"the Schur matrix of {count:,} variables would not fit in memory")
+    elif sparse is not None:
+        interior = Choice("ipm", f"the Schur matrix of {count:,} variables is sparse")
     elif count >= _CG_FROM and factoring > _CG_RATIO * block_work:
         interior = Choice(
             "inexact", f"factoring the Schur matrix of {count:,} variables would be most of the work"

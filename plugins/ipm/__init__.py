@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from hybridopt.problems.coupling import sparse_schur
 from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 
@@ -33,6 +34,11 @@ class InexactOptions(IPMOptions):
     )
 
 
+def schur_bytes(problem: SDP) -> float:
+    sparse = sparse_schur(problem)
+    return 8.0 * len(problem.c) ** 2 if sparse is None else 50.0 * sparse.entries
+
+
 class IPM:
     name = "ipm"
     summary = "primal-dual interior point: HKM predictor-corrector with direct Schur solves"
@@ -40,7 +46,7 @@ class IPM:
     accepts = (SDP,)
 
     def memory(self, problem: SDP) -> float:
-        return 8.0 * (len(problem.c) ** 2 + 14 * problem._layout.length)
+        return schur_bytes(problem) + 8.0 * 14 * problem._layout.length
 
     def solve(self, problem: SDP, options: IPMOptions, monitor: Monitor, start: Point | None) -> None:
         from hybridopt.kernels.operator import Operator

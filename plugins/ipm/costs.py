@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridopt.kernels.operator import Operator
 from hybridopt.kernels.schur import SchurAssembler
+from hybridopt.problems.coupling import SparseSchur
 from hybridopt.problems.sdp import SDP
 
 # Rates of our kernels on two cores, per second. Only their ratios matter, and only for speed.
@@ -33,7 +34,7 @@ class Costs(NamedTuple):
         return 2 if factoring > _CORRECTOR * self.product else 0
 
 
-def kernel_costs(operator: Operator, assembler: SchurAssembler) -> Costs:
+def kernel_costs(operator: Operator, assembler: SchurAssembler, sparse: SparseSchur | None) -> Costs:
     """Count what the kernels do on this problem's sparsity."""
     m, n = float(len(operator.c)), np.maximum(operator.layout.sizes, 0).astype(float)
     nonzeros = 2.0 * np.diff(operator.pattern.starts)
@@ -42,6 +43,9 @@ def kernel_costs(operator: Operator, assembler: SchurAssembler) -> Costs:
     product = _CALLS + float(multiplying.sum()) + passes + 3e-7 * len(n)
     assembly, factor, sweep = _FIXED + assembler.seconds, m**3 / 3 / _FACTOR_FLOPS, 8 * m * m / _BYTES
     eigenvectors = _FIXED * np.count_nonzero(n) + float(np.sum(4 / 3 * n**3 / _EIGEN_FLOPS + 50 * n**2 / _ENTRIES))
+    if sparse is not None:
+        direct = 10 * _FIXED + sparse.flops / _FACTOR_FLOPS
+        return Costs(product, direct, np.inf, product + sparse.entries / _ENTRIES, eigenvectors)
     return Costs(product, assembly + factor + 2 * sweep, assembly + factor / 2, product + sweep / 2, eigenvectors)
 
 

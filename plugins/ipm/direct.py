@@ -1,13 +1,19 @@
 """Schur solves by Cholesky factorisation, with iterative refinement of the whole direction."""
 
+from typing import TYPE_CHECKING
+
 from hybridopt.arrays import Floats
 from hybridopt.kernels.operator import Operator
 from hybridopt.kernels.refine import refine_dual
 from hybridopt.kernels.schur import SchurAssembler, SchurFactor
+from hybridopt.problems.coupling import sparse_schur
 from hybridopt.problems.sdp import SDP
 
 from .costs import kernel_costs
 from .iterate import Direction, Iterate, Residuals
+
+if TYPE_CHECKING:
+    from .sparse import SparseSchurFactor
 
 _HARMLESS = 0.05  # a miss below this share of the gap does not slow the method
 
@@ -15,7 +21,15 @@ _HARMLESS = 0.05  # a miss below this share of the gap does not slow the method
 class DirectSolver:
     def __init__(self, problem: SDP, operator: Operator, assembler: SchurAssembler) -> None:
         self._operator, self._units = operator, problem._units
-        self._factor, self._costs = SchurFactor(assembler), kernel_costs(operator, assembler)
+        sparse = sparse_schur(problem)
+        self._costs = kernel_costs(operator, assembler, sparse)
+        self._factor: SchurFactor | SparseSchurFactor
+        if sparse is None:
+            self._factor = SchurFactor(assembler)
+        else:
+            from . import sparse as sparse_solves  # SciPy's sparse module is slow to import
+
+            self._factor = sparse_solves.SparseSchurFactor(problem)
 
     def update(self, point: Iterate, residuals: Residuals) -> None:
         self._point, self._residuals = point, residuals

@@ -10,10 +10,11 @@ from hybridopt import memory
 from hybridopt.arrays import Floats, norm
 from hybridopt.kernels.operator import Operator
 from hybridopt.kernels.schur import SchurAssembler
+from hybridopt.problems.coupling import sparse_schur
 from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor
 
-from . import InexactOptions
+from . import InexactOptions, schur_bytes
 from .cg import Map, conjugate_gradients
 from .costs import kernel_costs, thesis_costs
 from .direct import DirectSolver
@@ -54,8 +55,9 @@ class InexactSolver:
         constant_fills = 2 * problem._constant_count > operator.size
         self._bare = Operator(problem, with_constant=False) if constant_fills else operator
         self._thesis = options.switch == "thesis"
-        self._costs = thesis_costs(operator) if self._thesis else kernel_costs(self._bare, self._assembler)
-        self._fits = _MEMORY_SHARE * memory.available() / len(problem.c) ** 2  # bytes an entry
+        sparse = sparse_schur(problem)
+        self._costs = thesis_costs(operator) if self._thesis else kernel_costs(self._bare, assembler, sparse)
+        self._fits = _MEMORY_SHARE * memory.available() / schur_bytes(problem) * 8  # bytes an entry
         self._stages = self._plan()
         self._free: MatrixFree | None = None
         self._single: SingleFactor | None = None
@@ -70,7 +72,13 @@ class InexactSolver:
         if options.switch == "never":
             return stages
         pays = costs.single + 4 * costs.single_step < 0.7 * costs.direct
-        if options.preconditioner == "auto" and not self._thesis and self._fits >= 4 and (pays or self._fits < 8):
+        if (
+            options.preconditioner == "auto"
+            and not self._thesis
+            and self._fits >= 4
+            and (pays or self._fits < 8)
+            and costs.single < math.inf
+        ):
             stages.append(Stage.SINGLE)
         return stages + [Stage.DIRECT] * (self._fits >= 8)
 
@@ -216,7 +224,7 @@ class InexactSolver:
     def explain(self) -> None:
         """Say so if memory is why there is no verdict."""
         if self._fits < 8 and self.fell_short and not self._monitor.finished:
-            size = memory.describe(8.0 * len(self._problem.c) ** 2)
+            size = memory.describe(schur_bytes(self._problem))
             self._monitor.note(
                 f"the Schur matrix ({size}) does not fit in memory, and CG alone limits the accuracy"
             )

@@ -12,7 +12,8 @@ from hybridopt.arrays import Floats, Ints, largest
 from hybridopt.kernels.jit import kernel
 from hybridopt.kernels.lapack import LOWER, dsytrs
 from hybridopt.kernels.schur import SchurAssembler, factor_matrix, solve_factored
-from hybridopt.kernels.sparse_schur import SparseFactor, SparseSchurAssembler, crowded, fill_reducing_order
+from hybridopt.kernels.sparse_schur import SparseFactor, SparseSchurAssembler, fill_reducing_order
+from hybridopt.problems.coupling import crowded
 from hybridopt.problems.entries import Entries
 from hybridopt.problems.layout import Layout
 

@@ -1,0 +1,57 @@
+"""Whether an SDP's Schur matrix is sparse. Two variables meet in it only if they share a cone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .sdp import SDP
+
+_FROM = 500  # variables; a smaller dense factorisation takes a millisecond
+_DENSITY = 0.05
+_HANDICAP = 25  # how many times slower sparse arithmetic is than dense
+
+
+class SparseSchur(NamedTuple):
+    """Bounds on a sparse factorisation."""
+
+    flops: float  # counted as dense ones of the same duration
+    entries: float
+
+
+def sparse_schur(problem: SDP) -> SparseSchur | None:
+    """Return None unless a sparse factorisation beats the dense one.
+
+    The bounds are the envelope in reverse Cuthill-McKee order, which is cheap to find whatever the fill.
+    """
+    count, layout = len(problem.c), problem._layout
+    if count < _FROM or (len(layout.sizes) < 1 / _DENSITY and layout.sizes.min() > -1 / _DENSITY):
+        return None
+    entries = problem._entries.take(slice(problem._constant_count, None))
+    size = layout.sizes[entries.block]
+    cone = layout.first_rows[entries.block] + entries.row * (size < 0)
+    first = np.flatnonzero((np.diff(cone, prepend=-1) != 0) | (np.diff(entries.matrix, prepend=0) != 0))
+    pairs = float(np.sum(np.bincount(cone[first]) ** 2.0))
+    assembly = 4 * float(np.sum(np.maximum(size, 1) ** 2.0)) + 50 * pairs
+    if pairs > _DENSITY * count**2 or _HANDICAP * assembly > count**3:
+        return None
+    from scipy import sparse
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    members = sparse.csr_array(
+        (np.ones(len(first)), (entries.matrix[first] - 1, cone[first])), (count, layout.order)
+    )
+    links = (members @ members.T + sparse.eye_array(count)).tocsr()
+    light = np.flatnonzero(np.diff(links.indptr) <= crowded(count))
+    heavy, links = count - len(light), links[light][:, light]
+    widths: Any = np.zeros(0)
+    if len(light):
+        order = reverse_cuthill_mckee(sparse.csr_matrix(links), symmetric_mode=True)
+        links = links[order][:, order].tocsr()
+        widths = np.arange(len(light)) - np.minimum.reduceat(links.indices, links.indptr[:-1]) + heavy + 1.0
+    flops = _HANDICAP * (float(widths @ widths) + heavy**3 / 3 + assembly)
+    return SparseSchur(flops, float(widths.sum()) + heavy**2 + pairs) if flops < count**3 / 3 else None
+
+
+def crowded(count: int) -> float:
+    """Return the number of nonzeros from which a row of a matrix of this order counts as dense."""
+    return 16 + 4 * count**0.5
