@@ -1,6 +1,7 @@
 """The command line: parsing and printing only. Commands import the numerical code when they run."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -24,6 +25,7 @@ _COMMANDS = (
     methods,
 )
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_RARE_COLLECTIONS = 100_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -69,3 +71,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BROKEN_PIPE
     finally:
         compiling.listeners.clear()
+
+
+def program() -> int:
+    """Run `main` as the whole process."""
+    # Importing Numba makes many lasting objects. Searching them for cycles, then and at exit, is wasted.
+    gc.set_threshold(_RARE_COLLECTIONS)
+    code = main()
+    gc.freeze()
+    return code

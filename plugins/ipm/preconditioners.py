@@ -4,7 +4,7 @@ Near the solution `Y = Y_0 + U U'` with a small Y_0 and `V = S^-1` close to `Y /
 
     M  is close to  D + B (I (x) 2 V) B',
 
-where D is the diagonal that Y_0 alone would give (Zhang and Lavaei; Habibi, Kocvara and Stingl). Woodbury's
+where D is the diagonal that Y_0 alone would give; the solver Loraine uses low rank likewise. Woodbury's
 formula inverts this with one dense matrix of order `n * rank`.
 """
 
