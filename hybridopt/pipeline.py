@@ -21,6 +21,8 @@ from .problems import Problem
 from .result import DEFAULT_TOL, Result, Status
 from .solver import Solver
 
+_SPOILT = 10.0  # a verified error this many times the solver's own estimate is presolve's doing
+
 
 def solve(
     problem: Problem,
@@ -128,14 +130,25 @@ def _attempt(
     run: Run, problem: Problem, solver: Solver, settings: Any, start: Any, watcher: Watcher | None = None
 ) -> Frame:
     frame: Frame = pkgutil.resolve_name(problem._frame)(problem, solver, run.tol)
+    lines = len(run.history)
+    monitor = _run_in(frame, run, solver, settings, start, watcher)
+    estimate = min((line.error for line in run.history[lines:]), default=np.inf)
+    if not monitor.finished and monitor.best_error > _SPOILT * estimate and (other := frame.cautious(solver)):
+        run.note("undoing presolve cost accuracy, so the solve is repeated with less of it")
+        _run_in(other, run, solver, settings, start, watcher)
+    return frame
+
+
+def _run_in(frame: Frame, run: Run, solver: Solver, settings: Any, start: Any, watcher: Watcher | None) -> Monitor:
+    monitor = Monitor(run, frame, solver.name, watcher)
     for text in frame.notes:
         run.note(text)
     if frame.settled is not None:
         run.keep(frame.settled, solver.name)
     else:
         first = None if start is None else frame.enter(start)
-        _drive(Monitor(run, frame, solver.name, watcher), solver, settings, first)
-    return frame
+        _drive(monitor, solver, settings, first)
+    return monitor
 
 
 def _drive(monitor: Monitor, solver: Solver, settings: Any, start: Any) -> None:

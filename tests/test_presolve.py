@@ -170,3 +170,16 @@ def test_a_tolerance_below_what_a_face_allows_gives_the_best_that_can_be_had():
     constraints = [np.ones((size, size)), *map(np.diag, np.eye(size))]
     bisection = hybridopt.SDP.from_standard(laplacian, constraints, np.r_[0.0, np.ones(size)])
     assert max(map(abs, hybridopt.solve(bisection, "ipm", tol=1e-13).errors)) < 1e-7
+
+
+@pytest.mark.parametrize("tol", [1e-7, 1e-9])
+def test_a_face_that_cannot_be_undone_accurately_is_given_up(tol):
+    """The moment relaxation of Rosenbrock's function, less its constant 1, is exact."""
+    terms = {(4, 0): 100, (2, 1): -200, (0, 2): 100, (1, 0): -2, (2, 0): 1}
+    powers = [(i, degree - i) for degree in range(5) for i in range(degree + 1)]
+    products = np.array(powers[:6])[:, None] + powers[:6]
+    first, *rest = (1.0 * (products == power).all(axis=2) for power in powers)
+    moments = SDP.from_lmi([terms.get(power, 0) for power in powers[1:]], -first, rest)
+    result = hybridopt.solve(moments, "ipm", tol=tol)
+    assert_solved(moments, result, -1.0)
+    assert any("repeated" in note for note in result.notes)

@@ -54,6 +54,10 @@ class Frame(ABC):
     def result(self, verdict: Verdict, **common: Any) -> Result:
         """Build the result; `common` has every field of `Result` but the objective."""
 
+    def cautious(self, solver: Any) -> "Frame | None":
+        """Return a frame without the reductions whose undoing can cost accuracy, if this one made any."""
+        return None
+
     def judge(self, solution: Any) -> Verdict:
         """Verify a stored solution; the frame was built without presolve."""
         return self.assess(self.enter(solution))

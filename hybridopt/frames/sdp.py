@@ -1,6 +1,7 @@
 """The frame of a linear SDP."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -41,12 +42,12 @@ def _solving_bytes(problem: SDP, solver: Solver) -> float:
 
 
 class SDPFrame(Frame):
-    def __init__(self, problem: SDP, solver: Solver, tol: float) -> None:
+    def __init__(self, problem: SDP, solver: Solver, tol: float, faces: bool = True) -> None:
         self.problem, self._tol = problem, tol
         self._takes_factors = _level(solver) == "sparse"
         if _verifying_bytes(problem, solver) > memory.available():
             self._require_memory(problem, solver)
-        self._presolved = Presolved(problem, _level(solver), tol)
+        self._presolved = Presolved(problem, _level(solver), tol, faces)
         self.working = self._presolved.working
         self.settled = self._presolved.proof
         if (
@@ -58,6 +59,12 @@ class SDPFrame(Frame):
         if self.settled is None:
             self._require_memory(self.working, solver)
         self.notes = self._describe()
+
+    def cautious(self, solver: Solver) -> Frame | None:
+        if self._presolved.on_face:
+            with suppress(TooLargeError):
+                return SDPFrame(self.problem, solver, self._tol, faces=False)
+        return None
 
     def _require_memory(self, working: SDP, solver: Solver) -> None:
         def need(method: Solver) -> float:

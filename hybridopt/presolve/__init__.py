@@ -22,17 +22,20 @@ _FACE_SHARE = 0.4  # of the tolerance, spent on a slack whose true optimum is no
 class Presolved:
     """The reduced problem `working`, or the `proof` that the original is infeasible."""
 
-    def __init__(self, problem: SDP, level: str, tol: float) -> None:
+    def __init__(self, problem: SDP, level: str, tol: float, faces: bool = True) -> None:
         if level not in LEVELS:
             raise ValueError(f"a solver's presolve must be one of {LEVELS}, not {level!r}")
         self.original = self.working = problem
         self.steps: list[Step] = []
         self.proof: SDPVerdict | None = None
         self.unproved = False  # whether a reduced problem was infeasible, with no proof for the original
+        self.on_face = False
         if level == "none":
             return
         self._apply(split_blocks)
-        if level == "full" and self._apply(partial(reduce_face, allowance=_FACE_SHARE * tol * problem._scales[1])):
+        if level == "full" and faces:
+            self.on_face = self._apply(partial(reduce_face, allowance=_FACE_SHARE * tol * problem._scales[1]))
+        if self.on_face:
             self._apply(split_blocks)
         if level == "full":
             self._apply(scale)
