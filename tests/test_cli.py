@@ -97,3 +97,17 @@ def test_commands_import_only_what_they_need(arguments, unwanted):
     lines = subprocess.run(command, capture_output=True, text=True, timeout=300).stderr.splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert "argparse" in imported and not imported & unwanted
+
+
+def test_summary_gives_each_candidate_a_line(cli, tmp_path):
+    hybridopt.write(hybridopt.models.random_ttrs("example1"), path := tmp_path / "problem.json")
+    candidates = json.loads(cli("solve", path, "--json")[1])["details"]["candidates"]
+    lines = [line for line in cli("solve", path, "--quiet")[1].splitlines() if " label " in line]
+    assert 1 < len(lines) == len(candidates) and len({line.index(" label ") for line in lines}) == 1
+
+
+def test_summary_speaks_of_errors_only_if_it_shows_them(cli, tmp_path):
+    assert "true errors" in cli("solve", EXAMPLE, "--max-iter", 2, "--quiet")[1]
+    (plant := tmp_path / "plant.json").write_text(json.dumps({"A": 1, "B": 0, "C": 1, "B1": 1, "C1": 1}))
+    code, out, _ = cli("sof", plant, "--norm", "h2")
+    assert code == 1 and "failed (no verdict)" in out and "errors" not in out

@@ -32,10 +32,11 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
-def _shown(name: str, value: Any) -> str:
+def _shown(name: str, value: Any, between_records: str = "; ") -> str:
     if isinstance(value, list):
         more = [f"... ({len(value)} in all)"] * (len(value) > _MOST_SHOWN)
-        separator = "; " if value and isinstance(value[0], list | dict) else "  "
+        first = value[0] if value else None
+        separator = between_records if isinstance(first, dict) else "; " if isinstance(first, list) else "  "
         return separator.join([_shown(name, item) for item in value[:_MOST_SHOWN]] + more) or "none"
     if isinstance(value, dict):
         return ", ".join(f"{key} {_shown(key, item)}" for key, item in value.items())
@@ -46,14 +47,19 @@ def _shown(name: str, value: Any) -> str:
 
 
 def print_table(rows: Mapping[str, Any]) -> None:
+    """Print a name and its value on each line. A list of records takes a line for each record."""
     width = max(map(len, rows), default=0)
     for name, value in rows.items():
-        print(f"{safe(name).replace('_', ' '):{width}}  {_shown(name, value)}")
+        shown = _shown(name, value, between_records="\n" + " " * (width + 2))
+        print(f"{safe(name).replace('_', ' '):{width}}  {shown}")
 
 
 def print_summary(result: Result, omit: tuple[str, ...] = ()) -> None:
     rows = result.to_dict()
-    meaning = _MEANINGS.get(result.status, "no verdict; these are the true errors of the best point")
+    has_errors = "errors" in rows or "kkt_residual" in rows
+    meaning = _MEANINGS.get(
+        result.status, "no verdict" + "; these are the true errors of the best point" * has_errors
+    )
     rows["status"] = f"{result.status} ({meaning})"
     if "certificate_error" in rows:
         omit += ("objective", "dual_objective", "errors")
