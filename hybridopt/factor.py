@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 from . import memory
 from .arrays import Floats
+from .problems.validate import is_sparse
 
 Solve = Callable[[Floats], Floats]
 
@@ -21,8 +21,10 @@ def definite(matrix: Any) -> Solve | None:
 
     A dense matrix is overwritten.
     """
-    if not sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return _dense(matrix)
+    from scipy import sparse  # here, since dense callers should not pay for the import
+
     size, lower = matrix.shape[0], sparse.tril(matrix, format="coo")
     width = int((lower.row - lower.col).max(initial=0)) + 1
     if width * size <= _BAND_WASTE * lower.nnz:
@@ -36,18 +38,36 @@ def definite(matrix: Any) -> Solve | None:
     return _sparse(matrix)
 
 
-def _dense(matrix: Floats) -> Solve | None:
+def cholesky(matrix: Floats) -> Floats | None:
+    """Overwrite a dense matrix. Return an array whose lower triangle is its factor, or None if it has none."""
     factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
-    usable = not failed and np.isfinite(factor.diagonal()).all()
-    return (lambda right: lapack.dpotrs(factor, right, lower=1)[0]) if usable else None
+    return None if failed or not np.isfinite(factor.trace()) else factor  # OpenBLAS lets NaN through
+
+
+def symmetric_lu(matrix: Any, ordering: str = "MMD_AT_PLUS_A", **tuning: int) -> Any:
+    """Return SuperLU's factor of a sparse symmetric matrix, with diagonal pivots unless one is zero.
+
+    A matrix that is exactly singular raises RuntimeError.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = matrix.tocsc()
+    matrix.sum_duplicates()  # or SuperLU would sort the shared values, and leave the caller's indices behind
+    parts = matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)  # SuperLU takes no others
+    narrow, options = sparse.csc_array(parts, shape=matrix.shape), {"SymmetricMode": True, "Equil": False}
+    return splu(narrow, ordering, diag_pivot_thresh=0.0, options=options, **tuning)
+
+
+def _dense(matrix: Floats) -> Solve | None:
+    factor = cholesky(matrix)
+    return None if factor is None else lambda right: lapack.dpotrs(factor, right, lower=1)[0]
 
 
 def _sparse(matrix: Any) -> Solve | None:
     """Elimination with diagonal pivots is Cholesky's method, and ends with positive pivots when that does."""
-    from scipy.sparse.linalg import splu
-
     try:
-        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    except RuntimeError:  # exactly singular
+        factor = symmetric_lu(matrix)
+    except RuntimeError:
         return None
     return factor.solve if np.array_equal(factor.perm_r, factor.perm_c) and factor.U.diagonal().min() > 0 else None

@@ -7,9 +7,10 @@ longer pays, what is left of each block goes to the dense factorisation.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from ..arrays import Flags, Floats, Ints, pointers, sums
+from ..factor import cholesky
 from ..problems.layout import Layout
 
 _FLOPS_AN_ENTRY = 4000  # dense arithmetic that takes as long as sorting one entry into a round's pattern
@@ -117,8 +118,7 @@ class Elimination:
         core = sums(self._places, links, self._layout.length)
         core[self._layout.diagonal()] = diagonal[self._core]
         for block in self._layout.split(core):
-            triangle, failed = lapack.dpotrf(block.T, lower=1, clean=0, overwrite_a=1)
-            if failed or not np.isfinite(triangle.trace()):  # OpenBLAS lets NaN through
+            if (triangle := cholesky(block)) is None:
                 return False
             self._triangles.append(triangle)
         return bool(np.all(diagonal[self._alone] > 0))

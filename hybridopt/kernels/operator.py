@@ -60,6 +60,14 @@ class Operator:
         data = (value[starts[0] :].copy(), index[starts[0] :].astype(np.int64), starts - starts[0])
         return scipy.sparse.csr_array(data, shape=(len(self.c), self.size))
 
+    def gram(self, ridge: float) -> Any:
+        """Return the SciPy sparse matrix of the `F_i.F_j`, with its diagonal raised by the share `ridge`."""
+        from scipy.sparse import diags_array
+
+        rows = self.matrix()
+        gram = rows @ diags_array(self.multiplicity) @ rows.T
+        return gram + diags_array(ridge * gram.diagonal())
+
     def combine(self, x: Floats) -> Floats:
         """Return `sum x_i F_i`, packed."""
         out = np.zeros(self.size)

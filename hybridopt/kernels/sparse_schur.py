@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
+from ..factor import symmetric_lu
 from ..problems.coupling import crowded
 from ..problems.entries import Entries
 from ..problems.layout import Layout
 from . import dense
 from .jit import kernel
 from .schur_pieces import Pieces, sorted_pieces
-
-_AS_GIVEN = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
 
 
 @kernel
@@ -78,15 +76,9 @@ def fill_reducing_order(matrix: Any) -> Ints:
     rest = np.flatnonzero(~is_dense)
     if len(rest):
         pattern = 1.0 * (matrix[:, rest][rest] != 0)
-        dominant = scipy.sparse.csc_array(pattern + len(rest) * scipy.sparse.eye_array(len(rest)))
-        rest = rest[np.argsort(splu(_narrow(dominant), "MMD_AT_PLUS_A", **_AS_GIVEN).perm_c)]
+        dominant = pattern + len(rest) * scipy.sparse.eye_array(len(rest))
+        rest = rest[np.argsort(symmetric_lu(dominant).perm_c)]
     return np.concatenate([rest, np.flatnonzero(is_dense)])
-
-
-def _narrow(matrix: Any) -> Any:
-    """SuperLU takes 32-bit indices only."""
-    parts = (matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc))
-    return scipy.sparse.csc_array(parts, shape=matrix.shape)
 
 
 class SparseFactor:
@@ -98,9 +90,9 @@ class SparseFactor:
 
     def __init__(self, matrix: Any, order: Ints) -> None:
         self._order, self.negatives = order, None
-        permuted = scipy.sparse.csc_array(scipy.sparse.csc_array(matrix)[:, order][order])
+        permuted = scipy.sparse.csc_array(matrix)[:, order][order]
         try:
-            self._factor = splu(_narrow(permuted), "NATURAL", panel_size=4, relax=4, **_AS_GIVEN)
+            self._factor = symmetric_lu(permuted, "NATURAL", panel_size=4, relax=4)
         except RuntimeError:
             return
         pivots = self._factor.U.diagonal()

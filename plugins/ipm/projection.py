@@ -1,14 +1,14 @@
 """Scheme 2: projecting dY so that it meets `F_i.dY = r_i` whatever CG left."""
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from hybridopt.arrays import Floats
+from hybridopt.factor import symmetric_lu
 from hybridopt.kernels.operator import Operator
 from hybridopt.kernels.schur import SchurAssembler, SchurFactor
 
 _SPARSE_BELOW = 0.05  # the share of nonzeros in the Gram matrix up to which it is factored as sparse
+_RIDGE = 1e-14  # of the diagonal, for matrices that are nearly dependent
 
 
 class Projection:
@@ -18,10 +18,7 @@ class Projection:
         self._operator, count = operator, len(operator.c)
         starts, places, _ = operator.rows
         if np.sum(np.bincount(places[starts[0] :]) ** 2.0) < max(_SPARSE_BELOW * count**2, 20 * count):
-            data = operator.matrix()
-            gram = data @ sp.diags_array(operator.multiplicity) @ data.T
-            gram = (gram + sp.diags_array(1e-14 * gram.diagonal())).tocsc()
-            self._solve = splu(gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+            self._solve = symmetric_lu(operator.gram(_RIDGE)).solve
         else:
             factor = SchurFactor(assembler)
             factor.update(operator.layout.identity(), operator.layout.identity())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hybridopt.arrays import Floats, norm, sums
+from hybridopt.factor import symmetric_lu
 from hybridopt.kernels.operator import Operator
 from hybridopt.problems.sdp import SDP
 
@@ -20,12 +21,7 @@ class Metric:
         self._diagonal, self._factor = sums(number, value**2, count) if scaled else np.ones(count), None
         self.operator_norm = 1.0 if scaled else _POWER_MARGIN * _operator_norm(operator)
         if scaled and np.bincount(place).max(initial=0) > 1:
-            from scipy import sparse
-            from scipy.sparse.linalg import splu
-
-            rows = sparse.csr_array((value, (number, place)), shape=(count, operator.size))
-            gram = (rows @ rows.T + sparse.diags_array(_RIDGE * self._diagonal)).tocsc()
-            self._factor = splu(gram, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+            self._factor = symmetric_lu(operator.gram(_RIDGE))
 
     def solve(self, residual: Floats) -> Floats:
         """Return `U^-1 residual`."""

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...arrays import EPSILON, Ints
+from ...factor import cholesky
 from .functions import Functions
 from .monomials import Monomials
 
@@ -51,4 +51,4 @@ def _is_semidefinite(form: Any, rows: Ints) -> bool:
         return False
     dense = form[rows][:, rows].toarray()
     dense[np.diag_indices(len(rows))] *= 1 + 8 * len(rows) * EPSILON  # lets a singular form pass
-    return scipy.linalg.lapack.dpotrf(dense.T, overwrite_a=True)[1] == 0
+    return cholesky(dense) is not None
