@@ -13,7 +13,8 @@ from ..formats.source import PathLike, Source
 
 Row = dict[str, Any]
 
-_STAMP = {"format": "hybridopt-batch", "version": 1}
+_VERSION = 1
+_STAMP = {"format": "hybridopt-batch", "version": _VERSION}
 _OPENING = json.dumps(_STAMP).encode()[:-1]
 
 
@@ -70,8 +71,7 @@ class Journal:
                 row = None
             if not (isinstance(row, dict) and row.get("format") == _STAMP["format"] and "status" in row):
                 raise source.error("this is not a row of batch results in UTF-8; choose another output", number)
-            if row.get("version") != _STAMP["version"]:
-                raise source.error(f"this row has version {row.get('version')!r}; upgrade hybridopt", number)
+            source.require_version(row.get("version"), _VERSION, number)
             self._rows[_key(row)] = row
         if not line.endswith(b"\n"):
             file.write(b"\n")

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..result import plain
 from .source import PathLike
 
 
@@ -79,4 +80,4 @@ def replacing(path: PathLike) -> Iterator[Any]:
 def write_json(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
     """Write one object, headed by its `format` and `version`."""
     with replacing(path) as file:
-        file.write(json.dumps({"format": kind, "version": version, **content}).encode() + b"\n")
+        file.write(json.dumps({"format": kind, "version": version, **plain(content)}).encode() + b"\n")

@@ -17,11 +17,11 @@ from . import named
 from .output import replacing
 from .source import PathLike, Source
 
-VERSION = 1
+_VERSION = 1
 
 
 def write(path: PathLike, problem: SDP, point: Point | FactoredPoint) -> None:
-    arrays: dict[str, Any] = {"solution_version": VERSION, "block_sizes": problem._layout.sizes, "x": point.x}
+    arrays: dict[str, Any] = {"solution_version": _VERSION, "block_sizes": problem._layout.sizes, "x": point.x}
     if isinstance(point, FactoredPoint):
         arrays["factor"] = point.factor
     else:
@@ -45,8 +45,7 @@ def parse(source: Source, problem: SDP) -> Point | FactoredPoint:
             raise source.error(f"{key} has the shape {value.shape}, but this problem needs {needed}")
         return np.ascontiguousarray(value, dtype=np.float64)
 
-    if (version := array("solution_version").item()) != VERSION:
-        raise source.error(f"this solution has version {version:g}, and this hybridopt reads version {VERSION}")
+    source.require_version(array("solution_version"), _VERSION)
     if not np.array_equal(array("block_sizes", None), layout.sizes):
         raise source.error("this solution has other blocks than the problem")
     x = array("x", len(problem.c))

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from .. import memory
 from ..errors import InputError, TooLargeError
@@ -34,6 +34,15 @@ class Source(NamedTuple):
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}: {cause}" if line is None else f"{self.name}, line {line}: {cause}")
+
+    def require_version(self, found: Any, known: int, line: int | None = None) -> None:
+        """Refuse one of our own formats in another version. `found` may be an array of one number."""
+        if hasattr(found, "item") and found.size == 1:
+            found = found.item()
+        is_number = isinstance(found, int | float)
+        if not is_number or found != known:
+            stated = f"version {repr(found).removesuffix('.0')}" if is_number else "no version number"
+            raise self.error(f"it has {stated}, and this hybridopt reads version {known}; try a newer one", line)
 
     def text(self) -> str:
         """Decode UTF-8, UTF-16 or UTF-32, and anything else as Windows-1252."""

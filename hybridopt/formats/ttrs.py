@@ -22,8 +22,7 @@ _VERSION_KEY, _VERSION = "hybridopt_format", 1
 
 def parse(source: Source, values: Mapping[str, Any]) -> TwoTrustRegion:
     named.require(source, values, _KEYS, "a two-trust-region problem")
-    if np.ravel(values.get(_VERSION_KEY, _VERSION)).tolist() != [_VERSION]:
-        raise source.error(f"its {_VERSION_KEY} is not the number {_VERSION}; a newer hybridopt may read it")
+    source.require_version(values.get(_VERSION_KEY, _VERSION), _VERSION)
     for key in _KEYS:
         if values[key] is None or isinstance(values[key], str | dict):
             raise source.error(f"{key} must hold numbers")

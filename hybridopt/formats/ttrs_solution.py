@@ -1,6 +1,5 @@
 """Solutions of two-trust-region subproblems: JSON with the point, the multipliers and the proof."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from ..errors import InputError
 from ..problems.ttrs import Leaf, Split, TTRSPoint
 from ..problems.validate import real_array, real_vector
-from ..result import plain
 from . import named
-from .output import replacing
+from .output import write_json
 from .source import PathLike, load
 
 _FORMAT, _VERSION = "hybridopt-ttrs-solution", 1
@@ -21,8 +19,7 @@ def read(path: PathLike, size: int) -> TTRSPoint:
     source = load(path)
     values = named.parse(source)
     named.require(source, values, ["x"], "a solution")
-    if np.ravel(values.get("version", _VERSION)).tolist() != [_VERSION]:
-        raise source.error(f"its version is not {_VERSION}; a newer hybridopt may read it")
+    source.require_version(values.get("version", _VERSION), _VERSION)
     try:
         nodes = values.get("proof", [])
         if not isinstance(nodes, list) and np.shape(nodes) != (0,):
@@ -45,7 +42,5 @@ def _node(node: Any, size: int) -> Split | Leaf:
 
 
 def write(path: PathLike, point: TTRSPoint) -> None:
-    document = {"format": _FORMAT, "version": _VERSION, "x": point.x, "multipliers": point.multipliers}
-    document["proof"] = [node._asdict() for node in point.proof]
-    with replacing(path) as file:
-        file.write(json.dumps(plain(document)).encode() + b"\n")
+    proof = [node._asdict() for node in point.proof]
+    write_json(path, _FORMAT, _VERSION, {"x": point.x, "multipliers": point.multipliers, "proof": proof})

@@ -54,8 +54,7 @@ def _read_variables(path: str | os.PathLike[str]) -> Any:
         content = None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise source.error("this is not the solution of a nonlinear SDP")
-    if content.get("version") != _VERSION:
-        raise source.error(f"it has version {content.get('version')!r}, and this release reads version {_VERSION}")
+    source.require_version(content.get("version"), _VERSION)
     return content.get("variables")
 
 
