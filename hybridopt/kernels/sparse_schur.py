@@ -54,7 +54,7 @@ class SparseSchurAssembler:
         self._layout, self._pieces, self._count = layout, pieces, count
         firsts, number = pieces.starts[:-1], np.arange(len(pieces.starts) - 1)
         block = np.repeat(np.arange(len(layout.sizes)), np.diff(pieces.of_block))
-        cone = layout.first_rows[block] + pieces.row[firsts] * (layout.sizes[block] < 0)
+        cone = layout.cones(block, pieces.row[firsts])
         self._ends = np.searchsorted(cone, cone, side="right").astype(np.int64)
         piece = np.repeat(number, self._ends - number)
         partner = np.arange(len(piece)) + self._ends[piece] - np.cumsum(self._ends - number)[piece]

@@ -51,7 +51,7 @@ def _compact(places: Ints, length: int) -> Ints:
     return places if length < 8 * len(places) + 2**20 else np.unique(places, return_inverse=True)[1]
 
 
-def _suspects(problem: SDP, starts: Ints, place: Ints) -> Ints:
+def _suspects(starts: Ints, place: Ints) -> Ints:
     """Return the nonzero matrices that their sparsity pattern does not prove independent."""
     alive = np.diff(starts) > 0
     peel(starts, place, np.bincount(place[starts[0] :]), alive)
@@ -93,7 +93,7 @@ def drop_dependent(problem: SDP, numerically: bool = True) -> DropVariables | Ra
     found = [(i, np.array([i]), np.ones(1)) for i in np.flatnonzero(np.diff(starts) == 0).tolist()]
     if numerically:
         place = _compact(problem._places[0], layout.length)
-        suspects = _suspects(problem, starts, place)
+        suspects = _suspects(starts, place)
         if 0 < len(suspects) <= _MOST_SUSPECTS and 48 * (len(suspects) ** 2 + layout.length) < memory.available():
             found += _combinations(problem, suspects, place)
     for _, support, weights in found:

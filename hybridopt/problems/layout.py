@@ -43,6 +43,14 @@ class Layout(NamedTuple):
         block = np.repeat(np.arange(len(self.sizes)), np.abs(self.sizes))
         return block, np.arange(self.order) - self.first_rows[block]
 
+    def cones(self, block: Ints, row: Ints) -> Ints:
+        """Return the first row of each entry's cone, which is its PSD block or its own row of a diagonal block."""
+        return self.first_rows[block] + row * (self.sizes[block] < 0)
+
+    def by_size(self) -> list[tuple[int, Ints]]:
+        """Return each order of a PSD block, with the blocks that have it."""
+        return [(size, np.flatnonzero(self.sizes == size)) for size in np.unique(self.sizes).tolist() if size > 0]
+
     def diagonal(self) -> Ints:
         """Return the flat index of each diagonal entry."""
         block, row = self.rows()

@@ -48,8 +48,8 @@ def principal_columns(layout: Layout, rows: Floats) -> tuple[Floats, Floats]:
     """
     turned = np.zeros_like(rows)
     turned[:, -1] = np.linalg.norm(rows, axis=1)  # all that a diagonal block needs
-    for size in np.unique(layout.sizes[layout.sizes > 0]):
-        index = layout.first_rows[:-1][layout.sizes == size, None] + np.arange(size)
+    for size, blocks in layout.by_size():
+        index = layout.first_rows[blocks, None] + np.arange(size)
         stack = rows[index]
         turned[index] = stack @ np.linalg.eigh(stack.transpose(0, 2, 1) @ stack)[1]
     squares = np.einsum("ij,ij->j", turned, turned)

@@ -52,7 +52,7 @@ def choose(layout: Layout, equalities: Any, jacobian: Any, hessian: Any, wanted:
     count = jacobian.shape[1]
     if wanted == "auto" and count >= _SPARSE_FROM and not isinstance(hessian, np.ndarray):
         entries = entries_of(layout, jacobian)
-        cones = layout.first_rows[entries.block] + entries.row * (layout.sizes[entries.block] < 0)
+        cones = layout.cones(entries.block, entries.row)
         users = np.bincount(np.unique(cones * (count + 1) + entries.matrix) // (count + 1), minlength=layout.order)
         sizes = np.repeat(layout.sizes, np.abs(layout.sizes))
         pairs = np.sum(np.where((sizes < 0) & (users > crowded(count)), 2 * users, users**2))

@@ -19,10 +19,8 @@ def _stacks(layout: Layout) -> list[Ints]:
     """Return the flat places of all blocks of each order, as a stack; a diagonal entry is a block of order 1."""
     block, _ = layout.rows()
     stacks = [layout.diagonal()[layout.sizes[block] < 0].reshape(-1, 1, 1)]
-    for size in np.unique(layout.sizes[layout.sizes > 0]):
-        stacks.append(
-            layout.offsets[:-1][layout.sizes == size, None, None] + np.arange(size**2).reshape(size, size)
-        )
+    for size, alike in layout.by_size():
+        stacks.append(layout.offsets[alike, None, None] + np.arange(size**2).reshape(size, size))
     return [stack for stack in stacks if len(stack)]
 
 
