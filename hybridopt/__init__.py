@@ -44,8 +44,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module(".models", __name__)
+    if name in ("models", "nonlinear"):
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'hybridopt' has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

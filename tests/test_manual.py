@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -50,6 +51,15 @@ def test_code_runs(path, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([\w./-]+\.(?:md|png|py|toml))(?:#[\w-]*)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("module", ["hybridopt", "hybridopt.models", "hybridopt.nonlinear", "hybridopt.solver"])
+def test_the_listed_names_are_the_exported_ones(module):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    rows = re.search(rf"(?m)^\| `{module}` .*(\n\| \|.*)*", page)[0].splitlines()
+    listed = {word for row in rows for word in re.findall(r"`(\w+)`", row.split("|")[2])}
+    assert listed - {"__version__"} == set(import_module(module).__all__)
+    assert all(hasattr(import_module(module), word) for word in listed)
 
 
 def test_example_plugin_installs_and_solves(tmp_path):

@@ -98,7 +98,7 @@ class SDPFrame(Frame):
             start = solution.read(start, self.problem)
         elif not isinstance(start, Point | FactoredPoint):
             raise InputError(f"start must be the result of an SDP or a solution file, not {type(start).__name__}")
-        start.require_shape(len(self.problem.c), self.problem._layout, "the start")
+        start._require_shape(len(self.problem.c), self.problem._layout, "the start")
         return start
 
     def enter(self, start: Any) -> Point | FactoredPoint:
@@ -121,7 +121,7 @@ class SDPFrame(Frame):
             return self._assess_ray(point)
         if not isinstance(point, Point | FactoredPoint):
             raise NumericalError(f"it offered a {type(point).__name__} where a Point is needed")
-        point.require_shape(len(self.working.c), self.working._layout, "the solver's point")
+        point._require_shape(len(self.working.c), self.working._layout, "the solver's point")
         point = self._restored(point)
         if isinstance(point, Point):
             return hollow.screened(self.problem, dimacs.verify(self.problem, point, self._tol), self._tol)

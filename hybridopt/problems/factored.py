@@ -22,7 +22,7 @@ class FactoredPoint:
     x: Floats
     factor: Floats
 
-    def require_shape(self, variables: int, layout: Layout, label: str) -> None:
+    def _require_shape(self, variables: int, layout: Layout, label: str) -> None:
         """Refuse a point that belongs to another problem."""
         if self.x.shape != (variables,) or self.factor.ndim != 2 or len(self.factor) != layout.order:
             raise InputError(f"{label} does not have the variables and the blocks of this problem")

@@ -30,7 +30,7 @@ class Point:
 
         return Point(np.array(x, dtype=float), flat(dual), None if slack is None else flat(slack))
 
-    def require_shape(self, variables: int, layout: Layout, label: str) -> None:
+    def _require_shape(self, variables: int, layout: Layout, label: str) -> None:
         """Refuse a point that belongs to another problem."""
         matrices = [self.dual] if self.slack is None else [self.dual, self.slack]
         if self.x.shape != (variables,) or any(flat.shape != (layout.length,) for flat in matrices):
