@@ -6,10 +6,18 @@ from pathlib import Path
 
 import hybridopt
 
+LARGE = bool(os.environ.get("HYBRIDOPT_BENCH_LARGE"))
+
 
 def sizes(quick, large):
     """Return the sizes to run: the large ones only if HYBRIDOPT_BENCH_LARGE is set."""
-    return [*quick, *large] if os.environ.get("HYBRIDOPT_BENCH_LARGE") else list(quick)
+    return [*quick, *large] if LARGE else list(quick)
+
+
+def require_large():
+    """Skip a benchmark that has no quick size."""
+    if not LARGE:
+        raise NotImplementedError("HYBRIDOPT_BENCH_LARGE is not set")
 
 
 def public(*parts):

@@ -1,14 +1,19 @@
-"""Solving through CVXPY, and reading files. Run this file to compare solver time with Clarabel's."""
+"""Solving through CVXPY, and reading files.
 
-import os
+`python -m asv_benchmarks.modelling MODEL...` compares solver time with Clarabel's.
+"""
+
 import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import hybridopt
 from hybridopt.models import random_sdp
+
+from .common import _SolveBenchmark, sizes
 
 
 def _graph(nodes, density):
@@ -36,7 +41,7 @@ def lyapunov(cp, states=40):
 MODELS = {build.__name__: build for build in (maxcut, theta, lyapunov)}
 
 
-class ThroughCVXPY:
+class ThroughCVXPY(_SolveBenchmark):
     params, param_names = list(MODELS), ["model"]
 
     def setup(self, model):
@@ -46,21 +51,14 @@ class ThroughCVXPY:
             from hybridopt.cvxpy import HybridOpt
         except ImportError:
             raise NotImplementedError("CVXPY is not installed") from None
-        self.problem, self.solver = MODELS[model](cvxpy), HybridOpt()
-        self.problem.solve(solver=self.solver)
-
-    def time_solve(self, model):
-        self.problem.solve(solver=self.solver)
-
-    def track_iterations(self, model):
-        return self.problem.solver_stats.num_iters
-
-    def track_error(self, model):
-        return max(map(abs, self.problem.solver_stats.extra_stats.errors))
+        problem = MODELS[model](cvxpy)
+        self.solve = partial(problem.solve, solver=HybridOpt())
+        self.solve()
+        self.result = problem.solver_stats.extra_stats
 
 
 class Reading:
-    params, param_names = [30, 300] if os.environ.get("HYBRIDOPT_BENCH_LARGE") else [30], ["matrices"]
+    params, param_names = sizes([30], [300]), ["matrices"]
 
     def setup(self, matrices):
         self.folder = tempfile.TemporaryDirectory()

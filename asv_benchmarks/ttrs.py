@@ -10,10 +10,9 @@ from scipy.optimize import minimize
 import hybridopt
 from hybridopt.models import random_ttrs
 
-from .common import _SolveBenchmark, public, sizes
+from .common import LARGE, _SolveBenchmark, public, require_large, sizes
 
 KINDS = ["local", "local-ellipsoid", "multiple", "orthogonal", "homogeneous"]
-LARGE = bool(sizes([], [True]))
 
 
 def seconds(function, repeats=3):
@@ -53,8 +52,7 @@ class Sparse(_Solve):
     param_names = ["kind", "shape"]
 
     def setup(self, kind, shape):
-        if not LARGE:
-            raise NotImplementedError("needs HYBRIDOPT_BENCH_LARGE")
+        require_large()
         self.prepare(random_ttrs(kind, **self.shapes[shape]), "ttrs")
 
 
@@ -62,8 +60,7 @@ class AgainstEigh:
     params, param_names, timeout = KINDS, ["kind"], 300
 
     def setup(self, kind):
-        if not LARGE:
-            raise NotImplementedError("needs HYBRIDOPT_BENCH_LARGE")
+        require_large()
         self.problem = random_ttrs(kind, 2000)
 
     def track_time_in_eighs(self, kind):
@@ -107,8 +104,7 @@ class AgainstSLSQP:
     params, param_names, timeout = [KINDS, [50, 100, 200, 500]], ["kind", "size"], 300
 
     def setup(self, kind, size, seed=0):
-        if not LARGE:
-            raise NotImplementedError("needs HYBRIDOPT_BENCH_LARGE")
+        require_large()
         self.problem = random_ttrs(kind, size, seed=seed)
         self.start, self.weight = printed_start(self.problem), 1 / np.linalg.norm(self.problem.A, 2)
 
