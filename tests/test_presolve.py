@@ -183,3 +183,11 @@ def test_a_face_that_cannot_be_undone_accurately_is_given_up(tol):
     result = hybridopt.solve(moments, "ipm", tol=tol)
     assert_solved(moments, result, -1.0)
     assert any("repeated" in note for note in result.notes)
+
+
+def test_equalities_that_fix_every_variable_a_rounding_error_outside_the_cone():
+    problem = SDP.from_lmi([1.0], np.eye(2)[::-1], [np.eye(2)], E=[[1.0]], f=[1 - 1e-11])
+    result = hybridopt.solve(problem)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(1.0)
+    assert not any("infeasible" in note for note in result.notes)

@@ -80,7 +80,7 @@ class SDPFrame(Frame):
             raise TooLargeError(f"{refusal}; {' or '.join(fit) or 'no method'} would fit") from None
 
     def _describe(self) -> tuple[str, ...]:
-        if self._presolved.unproved:
+        if self._presolved.unproved and not (self.settled is not None and self.settled.is_final):
             return ("presolve: the problem or its dual seems weakly infeasible, which no certificate can prove",)
         if self.settled is not None:
             return ("presolve settled the problem",)

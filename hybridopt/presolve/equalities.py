@@ -14,6 +14,8 @@ def _candidates(problem: SDP) -> tuple[Ints, Ints]:
     """Return pairs of rows of the last, diagonal block that seem to be negative multiples of each other."""
     layout = problem._layout
     entries = problem._entries.take(problem._entries.block == len(layout.sizes) - 1)
+    if len(entries.row) == 0:  # empty rows stay where rounding kept the blocks from being split
+        return entries.row, entries.row
     count = -int(layout.sizes[-1])
     # Each row is divided by its last variable's coefficient; the entries are sorted by variable.
     last = np.zeros(count, dtype=np.int64)
