@@ -31,7 +31,7 @@ def test_choice_follows_the_structure(build, methods):
 def test_choice_follows_the_memory(monkeypatch):
     many_variables, large_block = models.random_theta(70, 30.0), models.random_theta(300, 2.0)
     monkeypatch.setenv("HYBRIDOPT_MEMORY_GB", "0.005")
-    assert choose(many_variables)[0].method == "inexact"
+    assert [choice.method for choice in choose(many_variables)] == ["inexact", "lowrank"]
     assert choose(large_block)[0].method == "lowrank"
 
 

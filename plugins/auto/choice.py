@@ -30,7 +30,7 @@ class Choice(NamedTuple):
 
 def choose(problem: SDP) -> list[Choice]:
     """Return the methods to try for a first answer."""
-    layout, count = problem._layout, len(problem.c) - problem._equalities
+    layout, count = problem._layout, max(len(problem.c) - problem._equalities, 0)
     widest = int(layout.sizes.max())
     sparse = sparse_schur(problem)
     factoring, block_work = (
@@ -38,8 +38,10 @@ def choose(problem: SDP) -> list[Choice]:
         8 * float(np.sum(np.maximum(layout.sizes, 0) ** 3.0)),
     )
     predicted = _ITERATIONS * (factoring + block_work) / _FLOPS
+    reserve = []
     if registry.find("ipm").memory(problem) > memory.available():  # type: ignore[attr-defined]
         interior = Choice("inexact", f"the Schur matrix of {count:,} variables would not fit in memory")
+        reserve = [Choice("lowrank", "it needs no Schur matrix either")]
     elif sparse is not None:
         interior = Choice("ipm", f"the Schur matrix of {count:,} variables is sparse")
     elif count >= _CG_FROM and factoring > _CG_RATIO * block_work:
@@ -51,7 +53,7 @@ def choose(problem: SDP) -> list[Choice]:
             "ipm", f"{count:,} variables and blocks of up to {max(widest, 1):,} rows suit direct solves"
         )
     if widest < _LOW_RANK_FROM:
-        return [interior]
+        return [interior, *reserve]
     if registry.find("inexact").memory(problem) > memory.available():  # type: ignore[attr-defined]
         return [Choice("lowrank", f"dense blocks of {widest:,} rows would not fit in memory"), interior]
     spheres = find_spheres(problem)
@@ -67,4 +69,4 @@ def choose(problem: SDP) -> list[Choice]:
             return [Choice("lowrank", reason, _STAKE * predicted), interior]
     if predicted > _HOPELESS and block_work > factoring:
         return [Choice("lowrank", f"dense blocks of {widest:,} rows would be slow", _STAKE * predicted), interior]
-    return [interior]
+    return [interior, *reserve]
