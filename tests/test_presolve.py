@@ -191,3 +191,12 @@ def test_equalities_that_fix_every_variable_a_rounding_error_outside_the_cone():
     assert result.status == "optimal"
     assert result.objective == pytest.approx(1.0)
     assert not any("infeasible" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("dependent", [False, True])
+def test_dense_matrices_are_screened_on_a_sample(dependent):
+    random = np.random.default_rng(0)
+    F = [block + block.T for block in random.standard_normal((5, 30, 30))]
+    F[4] = F[0] - 2 * F[1] if dependent else F[4]
+    problem = SDP.from_lmi([np.trace(Fi) for Fi in F], -np.eye(30), F)
+    assert len(Presolved(problem, "full", 1e-7).working.c) == 5 - dependent

@@ -1,7 +1,7 @@
 """Dropping variables whose matrix is zero or a combination of the others."""
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import blas, cho_solve, lapack
 
 from .. import memory
 from ..arrays import Floats, Ints, largest, norm, sums
@@ -13,6 +13,7 @@ from ..problems.sdp import SDP
 from .step import Step, only_variables, spread
 
 _SUSPECT = 1e-11  # a pivot of the unit-diagonal Gram matrix below this may be a true zero
+_CLEARLY_INDEPENDENT = 1e-6
 _DEPENDENT = 1e-12  # the relative residual below which a combination is exact
 _CONSISTENT = 1e-10  # the relative mismatch of costs that rounding in a combination explains
 _MOST_SUSPECTS = 8000  # the dense test is skipped beyond this, and the Schur factor's shift has to cope
@@ -58,6 +59,25 @@ def _suspects(starts: Ints, place: Ints) -> Ints:
     return np.flatnonzero(alive)
 
 
+def _independent_on_sample(problem: SDP, suspects: Ints, place: Ints) -> bool:
+    """Whether a few places already show that dense matrices are independent, which saves the full test."""
+    entries, count, width = problem._entries, len(suspects), 2 * len(suspects)
+    if len(place) < 4 * count * width:
+        return False
+    used = np.flatnonzero(np.bincount(place))
+    column = np.full(used[-1] + 1, -1, dtype=np.int32)
+    column[used[np.linspace(0, len(used) - 1, width).astype(int)]] = np.arange(width)
+    chosen = np.flatnonzero((column >= 0)[place])
+    sample = sums(
+        entries.matrix[chosen].astype(np.int64) * width + column[place[chosen]],
+        entries.value[chosen],
+        (len(problem.c) + 1) * width,
+    ).reshape(-1, width)[suspects + 1]
+    gram = blas.dsyrk(1.0, sample.T, trans=1)
+    norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+    return lapack.dpstrf(gram / np.outer(norms, norms), tol=_CLEARLY_INDEPENDENT)[2] == count
+
+
 def _combinations(problem: SDP, suspects: Ints, place: Ints) -> list[tuple[int, Ints, Floats]]:
     """Return each dependent suspect with the variables and weights that give the zero matrix."""
     entries, count = problem._entries, len(problem.c)
@@ -94,7 +114,10 @@ def drop_dependent(problem: SDP, numerically: bool = True) -> DropVariables | Ra
     if numerically:
         place = _compact(problem._places[0], layout.length)
         suspects = _suspects(starts, place)
-        if 0 < len(suspects) <= _MOST_SUSPECTS and 48 * (len(suspects) ** 2 + layout.length) < memory.available():
+        fits = (
+            0 < len(suspects) <= _MOST_SUSPECTS and 48 * (len(suspects) ** 2 + layout.length) < memory.available()
+        )
+        if fits and not _independent_on_sample(problem, suspects, place):
             found += _combinations(problem, suspects, place)
     for _, support, weights in found:
         costs = problem.c[support] * weights
