@@ -24,10 +24,11 @@ from .projection import Projection
 from .single import SingleFactor
 
 _PREDICTOR_SHARE, _CORRECTOR_SHARE = 0.05, 0.003  # of the gap, that a residual may add to the errors
-_INFEASIBLE_SHARE = 0.002  # of the dual residual, until a step has removed that
+_INFEASIBLE_SHARE = 1e-5  # of the dual residual, until a step has removed that
 _THESIS_SHARE = 0.85  # of a direct iteration's cost, past which the thesis switches
 _SHARE = 0.3  # our rule expects the next iteration to take three times the steps of the last
-_FEWEST_STEPS = 40  # a stage that can afford fewer in an iteration is not begun
+_CHEAP = 0.1  # of the next stage's cost: solves so cheap allow extra correctors
+_FEWEST_STEPS = 10  # a stage that can afford fewer in an iteration is not begun
 _MOST_STEPS = 5000  # for one solve, where there is nothing to switch to
 _MEMORY_SHARE = 0.7  # of what is free, that the Schur matrix may take
 
@@ -126,7 +127,7 @@ class InexactSolver:
         if reason := self._reason_to_switch():
             self._switch(reason)
         self._prepare()
-        self._last_steps, self._steps = sum(self._steps) * (self._single is not None and not reason), [0, 0]
+        self._steps = [0, 0]
 
     def _prepare(self) -> None:
         point, costs, kind = self._point, self._costs, self._options.preconditioner
@@ -158,7 +159,7 @@ class InexactSolver:
         if fixed is not None:
             return lambda residual: norm(residual) <= fixed * norm(rhs)
         goal = (_CORRECTOR_SHARE if final else _PREDICTOR_SHARE) * self._residuals.complementarity
-        if final and not self._has_interior:
+        if not self._has_interior:
             # If the dual has no interior, a residual that is not along the present one can make it infeasible.
             goal = min(goal, _INFEASIBLE_SHARE * self._harm(self._residuals.dual))
         return lambda residual: self._harm(residual) <= goal
@@ -216,7 +217,8 @@ class InexactSolver:
     def cheap_solves(self) -> int:
         if self._direct is not None:
             return self._direct.cheap_solves()
-        return self._costs.cheap_solves(self._costs.single) if self._single and self._last_steps <= 6 else 0
+        cheap = sum(self._steps) * self._step_cost < _CHEAP * self._budget < math.inf
+        return 2 if cheap and not self._thesis else 0
 
     def log(self) -> dict[str, float]:
         return {"cg_predictor": self._steps[0], "cg_corrector": self._steps[1]}
