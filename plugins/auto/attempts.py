@@ -15,7 +15,7 @@ from .choice import Choice, choose
 
 _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
-_GRACE = 0.05  # seconds that a fallback may take beyond the time spent so far
+_GRACE = 3.0  # seconds that a fallback may take beyond the time spent so far
 
 
 def _clock() -> float:
