@@ -47,8 +47,7 @@ class Operator:
         self.multiplicity = 2.0 - self.on_diagonal
         self.size = len(self.multiplicity)
         self.constant = sums(index[:constants], entries.value[:constants], self.size)
-        numbers = np.arange(1, len(self.c) + 2, dtype=np.int32)
-        self.rows = (np.searchsorted(entries.matrix, numbers).astype(np.int64), index, entries.value)
+        self.rows = (entries.starts(len(self.c))[1:], index, entries.value)
         self._work = np.empty(int(self.layout.sizes.max(initial=0)) ** 2)
         self.has_small_blocks = bool(np.any((self.layout.sizes > 0) & (self.layout.sizes < LANCZOS_FROM)))
 

@@ -109,7 +109,7 @@ def _combinations(problem: SDP, suspects: Ints, place: Ints) -> list[tuple[int, 
 def drop_dependent(problem: SDP, numerically: bool = True) -> DropVariables | Ray | None:
     """Return a ray if a combination that gives the zero matrix has a cost."""
     count, layout = len(problem.c), problem._layout
-    starts = np.searchsorted(problem._entries.matrix, np.arange(1, count + 2, dtype=np.int32)).astype(np.int64)
+    starts = problem._entries.starts(count)[1:]
     found = [(i, np.array([i]), np.ones(1)) for i in np.flatnonzero(np.diff(starts) == 0).tolist()]
     if numerically:
         place = _compact(problem._places[0], layout.length)

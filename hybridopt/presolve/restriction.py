@@ -142,7 +142,7 @@ class Restriction(Step):
 def restrict(problem: SDP, signs: Floats, allowance: float) -> Restriction | None:
     """Restrict to the face that the truly semidefinite ones of the candidates expose."""
     entries, (row, col), layout = problem._entries, problem._rows, problem._layout
-    starts = np.searchsorted(entries.matrix, np.arange(1, len(signs) + 2, dtype=np.int32))
+    starts = entries.starts(len(signs))[1:]
     linked: dict[int, list[tuple[Ints, Any]]] = {}
     for i in np.flatnonzero(signs):
         span = slice(starts[i], starts[i + 1])

@@ -28,7 +28,7 @@ def sparse_schur(problem: SDP) -> SparseSchur | None:
         return None
     entries = problem._entries.take(slice(problem._constant_count, None))
     size = layout.sizes[entries.block]
-    cone = layout.first_rows[entries.block] + entries.row * (size < 0)
+    cone = layout.cones(entries.block, entries.row)
     first = np.flatnonzero((np.diff(cone, prepend=-1) != 0) | (np.diff(entries.matrix, prepend=0) != 0))
     pairs = float(np.sum(np.bincount(cone[first]) ** 2.0))
     assembly = 4 * float(np.sum(np.maximum(size, 1) ** 2.0)) + 50 * pairs

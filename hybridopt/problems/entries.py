@@ -55,6 +55,11 @@ class Entries(NamedTuple):
             entries = entries.take(firsts)._replace(value=np.add.reduceat(entries.value, firsts))
         return entries if entries.value.all() else entries.take(entries.value != 0)
 
+    def starts(self, count: int) -> Ints:
+        """For sorted entries: where each of the matrices 0 to `count` begins, and then where the last ends."""
+        numbers = np.arange(count + 2, dtype=np.int32)  # any wider, and the search would convert every entry
+        return np.searchsorted(self.matrix, numbers).astype(np.int64, copy=False)
+
     def multiplicity(self) -> Floats:
         """Return how often each entry stands in its symmetric matrix."""
         return 1.0 + (self.row != self.col)

@@ -27,7 +27,7 @@ def find_spheres(problem: SDP) -> Spheres:
     Where some overlap, the shorter one wins. The cost is a few passes over the entries.
     """
     entries, count, order = problem._entries, len(problem.c), problem._layout.order
-    lengths = np.diff(np.searchsorted(entries.matrix, np.arange(count + 2, dtype=np.int32)))
+    lengths = np.diff(entries.starts(count))
     chosen = np.flatnonzero(entries.row == entries.col)
     c = np.concatenate(([0.0], problem.c))
     chosen = chosen[np.sign(entries.value[chosen]) == np.sign(c[entries.matrix[chosen]])]

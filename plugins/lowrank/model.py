@@ -53,7 +53,7 @@ class Model:
 
     def __init__(self, problem: SDP) -> None:
         self.problem, self.order = problem, problem._layout.order
-        starts = np.searchsorted(problem._entries.matrix, np.arange(len(problem.c) + 2, dtype=np.int32))
+        starts = problem._entries.starts(len(problem.c))
         self._find_spheres()
         outers = [outer for outer in _outer_products(problem, starts) if outer.matrix - 1 not in self.spheres]
         matrix, row, col, value = self._scaled_entries(starts, outers)
