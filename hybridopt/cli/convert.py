@@ -17,10 +17,11 @@ def register(commands: shared.Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from .. import formats
     from ..formats.output import require_writable
+    from ..formats.source import ending
 
     require_writable(arguments.output, inputs=[arguments.file])
     problem = formats.read(arguments.file)
     formats.write(problem, arguments.output)
-    if getattr(problem, "_standard", None) == (not formats._names_mat(arguments.output)):
+    if getattr(problem, "_standard", None) == (ending(arguments.output) != ".mat"):
         complain("note: SDPA's primal is SeDuMi's dual, so the optimal value changes sign")
     return 0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .containers import container
-from .source import PathLike, Source, load
+from .source import PathLike, Source, ending, load
 
 if TYPE_CHECKING:
     from ..problems import Problem
@@ -47,10 +47,6 @@ def _parse_named(source: Source) -> Problem:
     raise source.error(f"its keys ({' '.join(values) or 'none'}) are not those of a problem")
 
 
-def _names_mat(path: PathLike) -> bool:
-    return os.fspath(path).lower().removesuffix(".gz").endswith(".mat")
-
-
 def write(problem: Problem, path: PathLike) -> None:
     """Write an SDP: for SeDuMi if the name ends in .mat, or else in SDPA's sparse format. Add .gz to compress.
 
@@ -66,9 +62,9 @@ def write(problem: Problem, path: PathLike) -> None:
         return ttrs.write(problem, path)
     if not isinstance(problem, SDP):
         raise InputError(f"cannot write a {type(problem).__name__} to a file")
-    if os.fspath(path).lower().removesuffix(".gz").endswith((".npz", ".json")):
+    if ending(path) in (".npz", ".json"):
         raise InputError(f"cannot write {os.fspath(path)}: an SDP goes to an SDPA file (.dat-s) or to .mat")
-    if _names_mat(path):
+    if ending(path) == ".mat":
         from . import sedumi
 
         sedumi.write(problem, path)

@@ -3,8 +3,6 @@
 The text has x on the first line, then the entries of S (matrix 1) and Y (matrix 2).
 """
 
-import os
-
 import numpy as np
 
 from .. import memory
@@ -16,7 +14,7 @@ from ..problems.sdp import SDP
 from .containers import container
 from .numbers import NumberLines, write_entries, write_vector
 from .output import replacing
-from .source import PathLike, load
+from .source import PathLike, ending, load
 
 _SLACK, _DUAL = 1, 2
 _PLACES_AT_ONCE = 1 << 20
@@ -43,20 +41,16 @@ def read(path: PathLike, problem: SDP) -> Point | FactoredPoint:
     return Point(x.copy(), dual=matrices[1], slack=matrices[0])
 
 
-def _wants_arrays(path: PathLike) -> bool:
-    return os.fspath(path).lower().removesuffix(".gz").endswith(".npz")
-
-
 def require_sensible(path: PathLike, problem: SDP) -> None:
     """Refuse a text file of many gigabytes."""
-    if not _wants_arrays(path) and problem._layout.length > _MOST_IN_TEXT:
+    if ending(path) != ".npz" and problem._layout.length > _MOST_IN_TEXT:
         size = memory.describe(15.0 * problem._layout.length)
         raise TooLargeError(f"this solution would take {size} in CSDP's layout; give {path} the ending .npz")
 
 
 def write(path: PathLike, problem: SDP, point: Point | FactoredPoint) -> None:
     require_sensible(path, problem)
-    if _wants_arrays(path):
+    if ending(path) == ".npz":
         from . import solution_arrays
 
         return solution_arrays.write(path, problem, point)

@@ -60,6 +60,12 @@ class Source(NamedTuple):
             return data.decode("cp1252", errors="replace")
 
 
+def ending(path: PathLike) -> str:
+    """Return the end of a name that picks the format to write, such as ".mat", in lower case and without .gz."""
+    _, dot, last = os.fspath(path).lower().removesuffix(".gz").rpartition(".")
+    return dot + last if dot else ""
+
+
 def load(path: PathLike) -> Source:
     """Read and uncompress a file, or standard input for `-`."""
     content, name = raw_content(path), os.fspath(path)

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from ..errors import InputError
 from ..problems.validate import real_array
 from .containers import container
 from .output import replacing
-from .source import PathLike, Source, load
+from .source import PathLike, Source, ending, load
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
@@ -196,7 +195,7 @@ def _as_text(label: str) -> str:
 def write(table: Table, path: PathLike) -> None:
     """Write a .npy file if the name says so, or else text in the table's own style, at full precision."""
     with replacing(path) as file:
-        if os.fspath(path).lower().removesuffix(".gz").endswith(".npy"):
+        if ending(path) == ".npy":
             buffer = io.BytesIO()
             np.save(buffer, table.values)
             file.write(buffer.getbuffer())

@@ -14,7 +14,7 @@ from ..problems.validate import is_sparse
 from ..result import plain
 from . import named
 from .output import replacing
-from .source import PathLike, Source
+from .source import PathLike, Source, ending
 
 _KEYS = ("A", "a", "B", "c", "delta1", "delta2")
 _VERSION_KEY, _VERSION = "hybridopt_format", 1
@@ -34,11 +34,10 @@ def parse(source: Source, values: Mapping[str, Any]) -> TwoTrustRegion:
 
 def write(problem: TwoTrustRegion, path: PathLike) -> None:
     """The name's ending picks the format."""
-    ending = os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1]
-    if ending not in _WRITERS:
+    if ending(path) not in _WRITERS:
         raise InputError(f"cannot write {os.fspath(path)}: a two-trust-region problem needs .npz, .mat or .json")
     content = io.BytesIO()  # the writers seek, which a pipe or a gzip stream cannot
-    _WRITERS[ending](content, {_VERSION_KEY: _VERSION} | {key: getattr(problem, key) for key in _KEYS})
+    _WRITERS[ending(path)](content, {_VERSION_KEY: _VERSION} | {key: getattr(problem, key) for key in _KEYS})
     with replacing(path) as file:
         file.write(content.getbuffer())
 
