@@ -1,6 +1,6 @@
 """How a block-diagonal matrix lies in one flat array."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,11 @@ class Layout(NamedTuple):
     def by_size(self) -> list[tuple[int, Ints]]:
         """Return each order of a PSD block, with the blocks that have it."""
         return [(size, np.flatnonzero(self.sizes == size)) for size in np.unique(self.sizes).tolist() if size > 0]
+
+    def facts(self) -> dict[str, Any]:
+        """Return what `hybridopt info` says of the blocks."""
+        blocks = [{"size": size, "count": len(alike)} for size, alike in reversed(self.by_size())]
+        return {"psd_blocks": blocks, "inequalities": -int(self.sizes[self.sizes < 0].sum())}
 
     def diagonal(self) -> Ints:
         """Return the flat index of each diagonal entry."""

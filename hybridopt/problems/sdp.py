@@ -1,6 +1,5 @@
 """The linear semidefinite program."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -167,14 +166,12 @@ class SDP(Problem):
         solution.require_sensible(path, self)
 
     def _facts(self) -> dict[str, Any]:
-        sizes = self.block_sizes[: -1 if self._equalities else None]
-        counts = sorted(Counter(size for size in sizes if size > 0).items(), reverse=True)
+        cones = Layout.of(self._layout.sizes[: -1 if self._equalities else None])
         return {
             "problem": "SDP",
             "form": "standard" if self._standard else "lmi",
             "variables": len(self._c),
-            "psd_blocks": [{"size": size, "count": count} for size, count in counts],
-            "inequalities": -sum(size for size in sizes if size < 0),
+            **cones.facts(),
             "equalities": self._equalities,
             "nonzeros": len(self._entries.value),
         }

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, largest, pointers
+from ...arrays import Floats, pointers
 from ...errors import InputError
 from ...monitor import CallbackError
 from ...options import suggestion
 from ..layout import Layout
-from ..validate import SYMMETRY_TOLERANCE
 from . import NonlinearProblem
 from .callback import Callback, Composed, Undefined
 from .convexity import is_convex
@@ -22,6 +21,7 @@ from .expression import INDEX_BITS, Constraint, Expression, expression_of, symbo
 from .functions import Functions, NonlinearPoint
 from .monomials import Monomials
 from .polynomial import PolynomialMap
+from .symmetry import SymmetryCheck
 from .variable import Variable
 
 _WRONG_DERIVATIVE = 1e-4  # relative; differences of a smooth function are far closer than this at some step
@@ -94,7 +94,7 @@ class NonlinearSDP(NonlinearProblem):
         for number, constraint in enumerate([*self._constraints, *self._bounds()]):
             part = constraint.expression
             if constraint.kind == "semidefinite":
-                check = _SymmetryCheck(self._map([part]), part, f"subject_to[{number}]")
+                check = SymmetryCheck(self._map([part]), part, f"subject_to[{number}]")
                 checks += [check] if check.callbacks else []
                 part = check.symmetric_part()
             groups[constraint.kind].append(part)
@@ -195,13 +195,10 @@ class NonlinearSDP(NonlinearProblem):
         return errors
 
     def _facts(self) -> dict[str, Any]:
-        sizes = self._functions.layout.sizes.tolist()
-        counts = sorted(Counter(size for size in sizes if size > 0).items(), reverse=True)
         return {
             "problem": "NonlinearSDP",
             "variables": self._count,
-            "psd_blocks": [{"size": size, "count": count} for size, count in counts],
-            "inequalities": -sum(size for size in sizes if size < 0),
+            **self._functions.layout.facts(),
             "equalities": self._functions.equalities,
         }
 
@@ -217,30 +214,3 @@ def _defined(where: str) -> Iterator[None]:
         yield
     except Undefined as missing:
         raise InputError(f"{missing} {where}") from missing.__cause__
-
-
-class _SymmetryCheck:
-    """A polynomial matrix is checked once, term by term; one with callbacks at every point."""
-
-    def __init__(self, entries: PolynomialMap, matrix: Expression, label: str) -> None:
-        self._entries, self._matrix, self._label = entries, matrix, label
-        self.callbacks = [item.label() for item in matrix._symbols.values() if isinstance(item, Callback)]
-
-    def symmetric_part(self) -> Expression:
-        matrix, transposed = self._matrix, self._matrix.T
-        if not self.callbacks:
-            skew = (matrix - transposed)._terms
-            self._require_small(skew.value, skew.place, matrix._terms.value)
-        return (matrix + transposed) / 2
-
-    def __call__(self, unknowns: Floats) -> None:
-        matrix = self._entries.value(unknowns).reshape(self._matrix.shape)
-        # Terms of order 1 may have cancelled, which leaves their rounding errors in a tiny matrix.
-        scale = np.append(matrix, 1e-3)
-        self._require_small((matrix - matrix.swapaxes(-1, -2)).reshape(-1), np.arange(matrix.size), scale)
-
-    def _require_small(self, skew: Floats, places: Any, scale: Floats) -> None:
-        if largest(skew) > SYMMETRY_TOLERANCE * largest(scale):
-            *_, i, j = np.unravel_index(places[np.argmax(abs(skew))], self._matrix.shape)
-            source = f", from {' and '.join(self.callbacks)}," if self.callbacks else ""
-            raise InputError(f"the matrix of {self._label}{source} is not symmetric: [{i}, {j}] is not [{j}, {i}]")
