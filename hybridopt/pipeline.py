@@ -132,8 +132,9 @@ def _attempt(
     frame: Frame = pkgutil.resolve_name(problem._frame)(problem, solver, run.tol)
     lines = len(run.history)
     monitor = _run_in(frame, run, solver, settings, start, watcher)
-    estimate = min((line.error for line in run.history[lines:]), default=np.inf)
-    if not monitor.finished and monitor.best_error > _SPOILT * estimate and (other := frame.cautious(solver)):
+    reached = min(run.history[lines:], key=lambda line: line.error, default=None)
+    spoilt = reached is not None and not monitor.finished and monitor.best_error > _SPOILT * reached.error
+    if spoilt and (other := frame.cautious(solver, reached)):
         run.note("undoing presolve cost accuracy, so the solve is repeated with less of it")
         _run_in(other, run, solver, settings, start, watcher)
     return frame

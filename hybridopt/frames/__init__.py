@@ -54,8 +54,11 @@ class Frame(ABC):
     def result(self, verdict: Verdict, **common: Any) -> Result:
         """Build the result; `common` has every field of `Result` but the objective."""
 
-    def cautious(self, solver: Any) -> "Frame | None":
-        """Return a frame without the reductions whose undoing can cost accuracy, if this one made any."""
+    def cautious(self, solver: Any, reached: Any) -> "Frame | None":
+        """Return a frame without the reductions whose undoing can cost accuracy, if this one made any.
+
+        `reached` is the best `Iteration` with them, which an answer without them must bear out.
+        """
         return None
 
     def judge(self, solution: Any) -> Verdict:

@@ -1,5 +1,6 @@
 """The frame of a linear SDP."""
 
+import dataclasses
 import os
 from contextlib import suppress
 from typing import Any
@@ -10,7 +11,7 @@ from .. import memory, registry
 from ..arrays import Floats, largest
 from ..errors import InputError, NumericalError, TooLargeError
 from ..formats import solution
-from ..monitor import built
+from ..monitor import Iteration, built
 from ..presolve import Presolved
 from ..problems.factored import FactoredPoint
 from ..problems.point import Point, Ray
@@ -24,6 +25,7 @@ _BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
 _DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
 # A diverging iterate is a ray plus a bounded part. Cutting off what is this small beside the ray bares it.
 _RAY_CUTOFFS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+_AGREEMENT = 10.0  # times the tolerance, by which two solves' objectives may differ
 _MOST_UNFACTORED = 10**7  # matrix entries of a point that is only a placeholder
 _MOST_PLOTTED = 40_000  # matrix entries; restoring each iterate of a larger problem would slow the solve
 
@@ -42,12 +44,14 @@ def _solving_bytes(problem: SDP, solver: Solver) -> float:
 
 
 class SDPFrame(Frame):
-    def __init__(self, problem: SDP, solver: Solver, tol: float, faces: bool = True) -> None:
+    def __init__(self, problem: SDP, solver: Solver, tol: float, face_value: float | None = None) -> None:
+        """Given `face_value`, the greatest `F_0.Y` on the face, presolve leaves the face alone."""
+        self._face_value = face_value
         self.problem, self._tol = problem, tol
         self._takes_factors = _level(solver) == "sparse"
         if _verifying_bytes(problem, solver) > memory.available():
             self._require_memory(problem, solver)
-        self._presolved = Presolved(problem, _level(solver), tol, faces)
+        self._presolved = Presolved(problem, _level(solver), tol, faces=face_value is None)
         self.working = self._presolved.working
         self.settled = self._presolved.proof
         if (
@@ -60,10 +64,11 @@ class SDPFrame(Frame):
             self._require_memory(self.working, solver)
         self.notes = self._describe()
 
-    def cautious(self, solver: Solver) -> Frame | None:
+    def cautious(self, solver: Solver, reached: Iteration) -> Frame | None:
+        value = -reached.objective if self.problem._standard else reached.dual_objective
         if self._presolved.on_face:
             with suppress(TooLargeError):
-                return SDPFrame(self.problem, solver, self._tol, faces=False)
+                return SDPFrame(self.problem, solver, self._tol, value)
         return None
 
     def _require_memory(self, working: SDP, solver: Solver) -> None:
@@ -124,10 +129,21 @@ class SDPFrame(Frame):
         point._require_shape(len(self.working.c), self.working._layout, "the solver's point")
         point = self._restored(point)
         if isinstance(point, Point):
-            return hollow.screened(self.problem, dimacs.verify(self.problem, point, self._tol), self._tol)
+            return self._screened(dimacs.verify(self.problem, point, self._tol))
         from ..verify import factored  # its kernels are of no use to the other methods
 
-        return hollow.screened(self.problem, factored.verify(self.problem, point, self._tol), self._tol)
+        return self._screened(factored.verify(self.problem, point, self._tol))
+
+    def _screened(self, verdict: dimacs.SDPVerdict) -> Verdict:
+        verdict = hollow.screened(self.problem, verdict, self._tol)
+        if self._face_value is None:
+            return verdict
+        # A Y that leaves the face by less than any tolerance can close a true duality gap.
+        scale = _AGREEMENT * (1 + abs(verdict.objective) + abs(verdict.dual_objective))
+        apart = abs(verdict.dual_objective - self._face_value) / scale
+        if apart <= self._tol:
+            return verdict
+        return dataclasses.replace(verdict, status=None, error=max(verdict.error, apart))
 
     def _assess_ray(self, ray: Ray) -> Verdict:
         layout = self.working._layout
