@@ -22,7 +22,7 @@ class LowRankMaxCut(_SolveBenchmark):
 
 
 class HybridRandom(_SolveBenchmark):
-    params, param_names = sizes([(100, 10)], [(200, 10), (200, 50)]), ["size"]
+    params, param_names = [sizes([(100, 10)], [(200, 10), (200, 50)])], ["size"]
 
     def setup(self, size):
         self.problem = random_sdp(*size)
