@@ -67,7 +67,7 @@ def sdpcut():
 
 def inexact():
     """The inexact schemes: share of `ipm`'s time (iteration of the switch to direct solves); ! is unsolved."""
-    shapes = [(200, 100, 1), (500, 150, 1), (200, 200, 20), (500, 300, 20)]
+    shapes = [(200, 100, 1), (300, 100, 1), (200, 200, 20), (500, 300, 20)]
     problems = {f"m = {m}, n = {n} in {k}": models.random_sdp(n, m, blocks=k) for m, n, k in shapes}
     problems |= public_problems(
         "arch0", "arch4", "mcp100", "mcp124-1", "ss30", "theta1", "theta2", "truss2", "truss5"

@@ -63,7 +63,7 @@ def main():
     (arguments.output / "results.md").write_text(text + "\n")
     print(text)
     if is_installed("matplotlib"):
-        warm = [name for name in names if name != "hybridopt-command"]
+        warm = [name for name in names if name == "hybridopt" or not name.startswith("hybridopt")]
         report.draw_profile(table, warm, arguments.output / "profile.png")
 
 

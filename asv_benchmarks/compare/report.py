@@ -72,7 +72,7 @@ def draw_profile(table, names, path):
     axes.xaxis.set_major_formatter("{x:g}x")
     axes.set(
         xlim=(1, widest),
-        ylim=(0, len(table)),
+        ylim=(0, len(table) + 1),
         xlabel="time, over that of the fastest solver",
         ylabel="problems solved",
     )
