@@ -1,6 +1,7 @@
 """Whether an SDP's Schur matrix is sparse. Two variables meet in it only if they share a cone."""
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,11 +19,19 @@ class SparseSchur(NamedTuple):
     entries: float
 
 
-def sparse_schur(problem: SDP) -> SparseSchur | None:
-    """Return None unless a sparse factorisation beats the dense one.
+# The choice of method, the memory check and the solver all ask, and a problem never changes.
+_known: WeakKeyDictionary[SDP, SparseSchur | None] = WeakKeyDictionary()
 
-    The bounds are the envelope in reverse Cuthill-McKee order, which is cheap to find whatever the fill.
-    """
+
+def sparse_schur(problem: SDP) -> SparseSchur | None:
+    """Return None unless a sparse factorisation beats the dense one."""
+    if problem not in _known:
+        _known[problem] = _envelope_bounds(problem)
+    return _known[problem]
+
+
+def _envelope_bounds(problem: SDP) -> SparseSchur | None:
+    """The envelope in reverse Cuthill-McKee order is cheap to find, whatever the fill."""
     count, layout = len(problem.c), problem._layout
     if count < _FROM or (len(layout.sizes) < 1 / _DENSITY and layout.sizes.min() > -1 / _DENSITY):
         return None
