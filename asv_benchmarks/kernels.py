@@ -7,11 +7,13 @@ import numpy as np
 
 import hybridopt
 from hybridopt import models
-from hybridopt.kernels import blocks, boundary, linesearch, repair
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler
-from hybridopt.presolve import Presolved
-from hybridopt.problems.layout import Layout
+from hybridopt.blocks import algebra, boundary
+from hybridopt.blocks.layout import Layout
+from hybridopt.blocks.schur.dense import SchurAssembler
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.presolve import Presolved
+from hybridopt.linalg import repair
+from hybridopt_plugins.sdpcut import linesearch
 
 
 def definite(layout):
@@ -39,8 +41,8 @@ class Schur:
             "dense": lambda: models.random_sdp(80, 150),
         }
         problem = builders[data]()
-        self.assembler, self.operator = SchurAssembler.of(problem), Operator(problem)
-        self.side, self.matrix = definite(problem._layout), np.zeros((len(problem.c),) * 2)
+        self.assembler, self.operator = SchurAssembler.of(problem.data), Operator(problem.data)
+        self.side, self.matrix = definite(problem.data.layout), np.zeros((len(problem.c),) * 2)
         self.time_assembly(data)
         self.time_product(data)
 
@@ -62,14 +64,14 @@ class Blocks:
         count, size = map(int, shape.split(" x "))
         self.layout = Layout.of([size] * count)
         self.matrix = definite(self.layout)
-        self.factor = blocks.cholesky(self.layout, self.matrix)
+        self.factor = algebra.cholesky(self.layout, self.matrix)
         self.direction = self.layout.outer(np.sin(np.arange(self.layout.order))) - 2 * self.matrix
         self.time_inverse(shape)
         self.time_step_to_boundary(shape)
         self.time_spectrum(shape)
 
     def time_inverse(self, _):
-        blocks.inverse(self.layout, blocks.cholesky(self.layout, self.matrix))
+        algebra.inverse(self.layout, algebra.cholesky(self.layout, self.matrix))
 
     def time_step_to_boundary(self, _):
         boundary.step_to_boundary(self.layout, self.matrix, self.factor, self.direction, 1.0, 0.01)

@@ -85,7 +85,7 @@ def inexact():
 
 def thesis_measure(problem, result):
     """Return Iwasaki's error measure (14)."""
-    products = problem._products(np.concatenate([block.ravel() for block in result.Y]))
+    products = problem.data.products(np.concatenate([block.ravel() for block in result.Y]))
     infeasibility = np.abs(products[1:] - problem.c).sum() / (1 + np.linalg.norm(problem.c))
     return infeasibility + abs(result.objective - result.dual_objective)
 

@@ -3,52 +3,46 @@
 Names load on first use, so that importing the package does not import Numba.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from .runtime.exports import on_first_use
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .batch import solve_batch as solve_batch
+    from .conic.sdp.problem import SDP as SDP
+    from .engine.monitor import Iteration as Iteration
+    from .engine.pipeline import solve as solve
+    from .engine.registry import methods as methods
+    from .engine.result import Result as Result
+    from .engine.result import Status as Status
     from .errors import InputError as InputError
     from .formats import read as read
     from .formats import write as write
-    from .monitor import Iteration as Iteration
-    from .pipeline import solve as solve
-    from .plots import plot as plot
-    from .problems.nonlinear.problem import NonlinearSDP as NonlinearSDP
-    from .problems.sdp import SDP as SDP
-    from .problems.ttrs import TwoTrustRegion as TwoTrustRegion
-    from .registry import methods as methods
-    from .result import Result as Result
-    from .result import Status as Status
-    from .trs import solve_trust_region as solve_trust_region
+    from .nonlinear.problem import NonlinearSDP as NonlinearSDP
+    from .reporting.plots import plot as plot
+    from .trust_region.problem import TwoTrustRegion as TwoTrustRegion
+    from .trust_region.single import solve_trust_region as solve_trust_region
 
 _HOMES = {
-    "InputError": "errors",
-    "Iteration": "monitor",
-    "NonlinearSDP": "problems.nonlinear.problem",
-    "Result": "result",
-    "SDP": "problems.sdp",
-    "Status": "result",
-    "TwoTrustRegion": "problems.ttrs",
-    "methods": "registry",
-    "plot": "plots",
-    "read": "formats",
-    "solve": "pipeline",
-    "solve_batch": "batch",
-    "solve_trust_region": "trs",
-    "write": "formats",
+    "InputError": ".errors",
+    "Iteration": ".engine.monitor",
+    "NonlinearSDP": ".nonlinear.problem",
+    "Result": ".engine.result",
+    "SDP": ".conic.sdp.problem",
+    "Status": ".engine.result",
+    "TwoTrustRegion": ".trust_region.problem",
+    "methods": ".engine.registry",
+    "plot": ".reporting.plots",
+    "read": ".formats",
+    "solve": ".engine.pipeline",
+    "solve_batch": ".batch",
+    "solve_trust_region": ".trust_region.single",
+    "write": ".formats",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("models", "nonlinear"):
-        return import_module(f".{name}", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module 'hybridopt' has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+__getattr__ = on_first_use(__name__, _HOMES | {"models": ".models", "nonlinear": ".nonlinear"})
 
 
 def __dir__() -> list[str]:

@@ -19,3 +19,7 @@ class NumericalError(ArithmeticError):
 
 class PluginWarning(UserWarning):
     """A plugin could not be loaded."""
+
+
+class CallbackError(Exception):
+    """Carries an error in the user's own code past the handling of a method's failures."""

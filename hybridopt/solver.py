@@ -1,49 +1,9 @@
 """What a plugin needs: the `Solver` protocol, the hook that registers it, and the types it handles."""
 
-from typing import Any, Protocol, runtime_checkable
-
-import pluggy
-
+from .conic.sdp.point import Point
+from .engine.monitor import Monitor
+from .engine.options import NoOptions, option
+from .engine.protocol import Solver, hookimpl
 from .errors import NumericalError
-from .monitor import Monitor
-from .options import NoOptions, option
-from .problems.point import Point
 
 __all__ = ["Monitor", "NoOptions", "NumericalError", "Point", "Solver", "hookimpl", "option"]
-
-hookimpl = pluggy.HookimplMarker("hybridopt")
-
-
-@runtime_checkable
-class Solver(Protocol):
-    """One algorithm.
-
-    Two further members are optional:
-
-    - `presolve`: "full" (the default), "sparse" (only reductions that keep the data's structure and need
-      no dense matrix) or "none".
-    - `memory(problem) -> float`: the bytes that a solve needs, so that one too large is refused at once.
-    """
-
-    @property
-    def name(self) -> str:
-        """The word after `--method`."""
-
-    @property
-    def summary(self) -> str:
-        """One line for `hybridopt methods`."""
-
-    @property
-    def options(self) -> type:
-        """A frozen dataclass whose fields all have defaults."""
-
-    @property
-    def accepts(self) -> tuple[type, ...]:
-        """The problem classes that it solves."""
-
-    def solve(self, problem: Any, options: Any, monitor: Monitor, start: Any) -> Any:
-        """Work on the presolved `problem`, from the point `start` if that is not None.
-
-        Report each iterate to `monitor`, which keeps the best, and return None or one last point.
-        The verifier gives the status.
-        """

@@ -125,7 +125,7 @@ def test_five_cycle(store):
 def test_random_families_are_seeded_and_solvable(builder, arguments, variables, sizes):
     problem = builder(*arguments, seed=1)
     assert (len(problem.c), problem.block_sizes) == (variables, sizes)
-    np.testing.assert_equal(problem._entries, builder(*arguments, seed=1)._entries)
+    np.testing.assert_equal(problem.data.entries, builder(*arguments, seed=1).data.entries)
     assert_solved(problem, hybridopt.solve(problem))
     with pytest.raises(InputError, match="must be an integer > 0"):
         builder(0, *arguments[1:])

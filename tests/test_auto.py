@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import hybridopt
-from hybridopt import SDP, models, registry
+from hybridopt import SDP, models
+from hybridopt.conic.sdp.verify import dimacs
+from hybridopt.engine import registry
 from hybridopt.solver import NumericalError, Point
-from hybridopt.verify import dimacs
 from hybridopt_plugins.auto.choice import choose
 
 from .support import assert_solved, planted
@@ -63,7 +64,7 @@ def test_hands_on_the_best_point(monkeypatch):
     rough = hybridopt.solve(problem, "ipm", tol=1e-5)
 
     def stop_early(self, working, options, monitor, start):
-        return monitor._frame.enter(rough)
+        return monitor.frame.enter(rough)
 
     monkeypatch.setattr(type(registry.find("ipm")), "solve", stop_early)
     result = hybridopt.solve(problem)
@@ -75,6 +76,6 @@ def test_rounding_cannot_hide_an_error_from_the_verifier():
     # In doubles 1e17 + 3 - 1e17 - 1 is not 2, so the slack as computed is not the slack of this x.
     F = [np.array([1.0]), np.array([3.0]), np.array([-1.0])]
     problem = SDP.from_lmi([0.0, 0.0, 0.0], np.array([1.0]), F)
-    verdict = dimacs.verify(problem, Point(np.array([1e17, 1.0, 1e17]), np.zeros(1)), 1e-7)
+    verdict = dimacs.verify(problem.data, Point(np.array([1e17, 1.0, 1e17]), np.zeros(1)), 1e-7)
     assert verdict.status is None
     assert verdict.errors[2] == abs(2 - Fraction(verdict.point.slack[0])) / 2 > 0

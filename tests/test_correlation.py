@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridopt import InputError, models, solve
-from hybridopt.formats import table
+from hybridopt.applications.correlation import table
 
 # Higham (2002) gives this matrix and the nearest correlation matrix to it.
 HIGHAM = np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]])

@@ -11,15 +11,16 @@ from scipy import sparse
 
 import hybridopt
 from hybridopt import SDP, InputError
-from hybridopt.kernels import lanes, spectral
-from hybridopt.kernels.elimination import Elimination
-from hybridopt.kernels.lanczos import Lanczos
-from hybridopt.kernels.sparse import Rows
+from hybridopt.blocks import spectral
+from hybridopt.blocks.elimination import Elimination
+from hybridopt.blocks.layout import Layout
+from hybridopt.conic.sdp.factored import FactoredPoint
+from hybridopt.conic.sdp.structure.spheres import find_spheres
+from hybridopt.conic.sdp.verify import factored
+from hybridopt.linalg import lanes
+from hybridopt.linalg.lanczos import Lanczos
+from hybridopt.linalg.sparse import Rows
 from hybridopt.models import random_maxcut, random_theta
-from hybridopt.problems.factored import FactoredPoint
-from hybridopt.problems.layout import Layout
-from hybridopt.problems.spheres import find_spheres
-from hybridopt.verify import factored
 
 from .support import assert_solved, dimacs_errors, planted, random_block, whole
 
@@ -70,7 +71,7 @@ def test_elimination_is_a_cholesky_factorisation(sizes):
 @given(seeds)
 def test_projection_on_the_cone(seed):
     random, layout = np.random.default_rng(seed), Layout.of([4, -3, 1, 6])
-    blocks = [random_block(random, size) for size in layout.sizes]
+    blocks = [random_block(random, size) for size in layout.block_sizes]
     values, vectors = spectral.eigen(layout, flat := np.concatenate([block.ravel() for block in blocks]))
     factor = spectral.factor_of(layout, values, vectors, values > 0)
     true_values, true_vectors = np.linalg.eigh(whole(blocks))
@@ -84,9 +85,9 @@ def test_projection_on_the_cone(seed):
 def test_errors_agree_with_dense_ones(seed, rank):
     random, problem = np.random.default_rng(seed), planted(seed).problem()
     point = FactoredPoint(random.standard_normal(6), random.standard_normal((12, rank)))
-    full, split = point.expanded(problem), problem._layout.split
+    full, split = point.expanded(problem.data), problem.data.layout.split
     expected = dimacs_errors(problem, point.x, split(full.slack), split(full.dual))
-    assert factored.verify(problem, point, 1e-7).errors == pytest.approx(expected, abs=1e-9)
+    assert factored.verify(problem.data, point, 1e-7).errors == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -100,8 +101,8 @@ def cut():
 def test_a_slightly_indefinite_slack_is_seen(cut, monkeypatch, check, excess):
     (problem, result), tol = cut, 1e-6
     monkeypatch.setattr(factored, "_MOST_ROOM", 1e9 * (check == "factorisation"))
-    point = dataclasses.replace(result._verdict.point, x=result.x - excess * tol * problem._scales[1])
-    verdict = factored.verify(problem, point, tol)
+    point = dataclasses.replace(result.verdict.point, x=result.x - excess * tol * problem.data.scales[1])
+    verdict = factored.verify(problem.data, point, tol)
     assert verdict.psd_check == check
     assert (verdict.errors[3] <= tol) == (excess < 1)
     assert verdict.errors[3] >= (excess - 0.01) * tol
@@ -124,13 +125,16 @@ def test_a_point_out_of_range_is_not_optimal(cut, bad):
     factor = result.factors[0].copy()
     factor[0, 0] = bad
     with np.errstate(all="ignore"):
-        assert factored.verify(problem, FactoredPoint(result.x, factor), 1e-3).status is None
+        assert factored.verify(problem.data, FactoredPoint(result.x, factor), 1e-3).status is None
 
 
 def test_huge_terms_that_cancel_prove_nothing():
     # The residual is 1e18 + 1 - 1e18, which is 0 in floating point.
     problem = SDP.from_lmi([0.0], [0.0, 0.0, 0.0], [[1.0, 1.0, -1.0]])
-    assert factored.verify(problem, FactoredPoint(np.zeros(1), np.array([[1e9], [1], [1e9]])), 1e-7).status is None
+    assert (
+        factored.verify(problem.data, FactoredPoint(np.zeros(1), np.array([[1e9], [1], [1e9]])), 1e-7).status
+        is None
+    )
 
 
 @pytest.mark.parametrize("name", ["sol.npz", "sol.npz.gz", "sol.txt"])
@@ -177,11 +181,11 @@ def test_a_huge_text_solution_is_refused_before_the_solve(cli, tmp_path):
 
 
 def test_spheres():
-    assert find_spheres(random_maxcut(9)).group.tolist() == list(range(9))
-    trace = find_spheres(random_theta(9))
+    assert find_spheres(random_maxcut(9).data).group.tolist() == list(range(9))
+    trace = find_spheres(random_theta(9).data)
     assert (trace.cover, trace.constraints.tolist()) == (True, [0])
     # The trace overlaps shorter ones, the signs of the next differ, and the last is not diagonal.
     A = [np.eye(4), np.diag([-2.0, -4, 0, 0]), np.diag([0, 0, 1.0, -1]), np.diag([0, 0, 0, 3.0]), np.ones((4, 4))]
-    found = find_spheres(SDP.from_standard(np.eye(4), A, [4, -2, 1, 1, 1]))
+    found = find_spheres(SDP.from_standard(np.eye(4), A, [4, -2, 1, 1, 1]).data)
     assert (found.cover, found.constraints.tolist(), found.group.tolist()) == (False, [1, 3], [0, 0, -1, 1])
     assert found.weight.tolist() == [1, 2, 0, 3]

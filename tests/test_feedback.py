@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridopt import models, solve
-from hybridopt.models.feedback import starts
-from hybridopt.models.feedback.plant import plant_of
+from hybridopt.applications.feedback import starts
+from hybridopt.applications.feedback.plant import plant_of
 
 seeds = st.integers(0, 10_000)
 # With u = -k y the squared H2 norm is 1/k + 3k/2, which is least at k^2 = 2/3.

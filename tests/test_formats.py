@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import SDP, InputError
-from hybridopt.formats import parse, solution
-from hybridopt.formats.numbers import NumberLines
-from hybridopt.formats.source import from_bytes
+from hybridopt.conic.sdp.files import solution
+from hybridopt.conic.sdp.files.numbers import NumberLines
+from hybridopt.formats import parse
+from hybridopt.storage.source import from_bytes
 
 from .support import CASES, EXAMPLE, planted, random_block
 
@@ -33,7 +34,9 @@ def read(content):
 
 def assert_same(problem, other):
     assert (problem.block_sizes, problem.c.tolist()) == (other.block_sizes, other.c.tolist())
-    assert [column.tolist() for column in problem._entries] == [column.tolist() for column in other._entries]
+    assert [column.tolist() for column in problem.data.entries] == [
+        column.tolist() for column in other.data.entries
+    ]
 
 
 def assert_read_as_python_does(words):
@@ -73,7 +76,7 @@ def test_write_then_read_is_the_identity(tmp_path, seed, sizes, c):
 def test_solution_file_is_exact(tmp_path):
     result = hybridopt.solve(problem := planted(0).problem())
     result.write(tmp_path / "sol")
-    point = solution.read(tmp_path / "sol", problem)
+    point = solution.read(tmp_path / "sol", problem.data)
     for stored, blocks in ((point.x, [result.x]), (point.slack, result.S), (point.dual, result.Y)):
         assert stored.tolist() == np.concatenate([block.ravel() for block in blocks]).tolist()
 
@@ -156,6 +159,6 @@ def test_any_mutation_reads_or_gives_our_own_error(path, edits):
         place %= len(content) + 1
         content[place : place + length] = piece
     with contextlib.suppress(InputError):
-        entries = (problem := read(bytes(content)))._entries
+        entries = (problem := read(bytes(content))).data.entries
         assert np.isfinite(entries.value).all() and np.isfinite(problem.c).all()
         assert np.all((entries.row <= entries.col) & (entries.col < np.abs(problem.block_sizes)[entries.block]))

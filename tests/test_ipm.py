@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import SDP, models
-from hybridopt.kernels import double_double as wide
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler
-from hybridopt.problems.entries import Entries
+from hybridopt.blocks.entries import Entries
+from hybridopt.blocks.layout import Layout
+from hybridopt.blocks.schur.dense import SchurAssembler
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.linalg import double_double as wide
 from hybridopt_plugins.ipm.direct import DirectSolver
 from hybridopt_plugins.ipm.iterate import Residuals
 from hybridopt_plugins.ipm.newton import newton_direction
@@ -35,11 +37,11 @@ def matrix_completion(size, rank, samples):
 def test_direction_solves_the_hkm_equations():
     case = planted(0)
     problem = case.problem()
-    operator, layout = Operator(problem), problem._layout
-    schur = DirectSolver(problem, operator, SchurAssembler.of(problem))
-    point = first_iterate(problem, operator, None)
+    operator, layout = Operator(problem.data), problem.data.layout
+    schur = DirectSolver(problem.data, operator, SchurAssembler.of(problem.data))
+    point = first_iterate(problem.data, operator, None)
     for _ in range(2):  # the second point is no multiple of the identity
-        residuals = Residuals(point, problem._units)
+        residuals = Residuals(point, problem.data.units)
         schur.update(point, residuals)
         direction = newton_direction(schur, point, residuals, 0.3 * point.mu)
         S, dS = (whole(layout.split(operator.unpack(packed))) for packed in (point.slack, direction.slack))
@@ -70,7 +72,7 @@ def chain(count):
     ring, each = np.arange(count), np.ones(count, dtype=int)
     parts = [(0 * each, ring, 0, 1, -1.0), (ring + 1, ring, 0, 0, 1.0), (np.roll(ring, 1) + 1, ring, 1, 1, 1.0)]
     entries = Entries.joined([Entries.of(*np.broadcast_arrays(*part)) for part in parts])
-    return SDP._of(np.ones(count), [2] * count, entries.tidied())
+    return SDP.of(SDPData.of(np.ones(count), Layout.of([2] * count), entries.tidied()))
 
 
 @pytest.mark.parametrize("method", ["auto", "ipm", "inexact"])

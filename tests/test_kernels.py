@@ -4,12 +4,14 @@ import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hybridopt import SDP, threads
-from hybridopt.kernels import blocks, schur_plan
-from hybridopt.kernels.boundary import spectrum, step_to_boundary
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler, SchurFactor
-from hybridopt.problems.layout import Layout
+from hybridopt import SDP
+from hybridopt.blocks import algebra
+from hybridopt.blocks.boundary import spectrum, step_to_boundary
+from hybridopt.blocks.layout import Layout
+from hybridopt.blocks.schur import plan as schur_plan
+from hybridopt.blocks.schur.dense import SchurAssembler, SchurFactor
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.runtime import threads
 
 from .support import random_block, random_definite, whole
 
@@ -43,11 +45,11 @@ def plain_schur(F, left, right):
 
 def assert_schur_matches(random, sizes, problem, F):
     left, right = ([random_definite(random, size) for size in sizes] for _ in range(2))
-    expected, assembler = plain_schur(F, left, right), SchurAssembler.of(problem)
+    expected, assembler = plain_schur(F, left, right), SchurAssembler.of(problem.data)
     tolerance = 1e-11 * (1 + np.abs(expected).max())
     np.testing.assert_allclose(assembler.dense(flat(left), flat(right)), expected, atol=tolerance)
     v = random.standard_normal(len(F))
-    product = Operator(problem).schur_product(flat(left), flat(right), v)
+    product = Operator(problem.data).schur_product(flat(left), flat(right), v)
     np.testing.assert_allclose(product, expected @ v, atol=10 * tolerance)
     return assembler
 
@@ -84,13 +86,13 @@ def test_arrow_shaped_data_is_sampled_in_runs():
 def test_sparse_pattern_products_match_numpy():
     random = np.random.default_rng(3)
     problem, F = mixed_problem(random, [90, -4], 8, (0.001,))
-    assert Operator(problem).pattern.sparse[0]
+    assert Operator(problem.data).pattern.sparse[0]
     assert_schur_matches(random, [90, -4], problem, F)
 
 
 def test_singular_schur_matrix_is_shifted():
     F = [np.eye(3), np.eye(3), np.zeros((3, 3))]
-    factor = SchurFactor(SchurAssembler.of(SDP.from_lmi(np.ones(3), None, F)))
+    factor = SchurFactor(SchurAssembler.of(SDP.from_lmi(np.ones(3), None, F).data))
     factor.update(np.eye(3).ravel(), np.eye(3).ravel())
     assert factor.shifted
     assert factor.solve(np.array([3.0, 3.0, 0.0]))[:2].sum() == pytest.approx(1.0)
@@ -100,15 +102,15 @@ def test_singular_schur_matrix_is_shifted():
 def test_inverse_and_negativity_match_numpy(seed, sizes):
     random, layout = np.random.default_rng(seed), Layout.of(sizes)
     definite, other = [random_definite(random, n) for n in sizes], [random_block(random, n) for n in sizes]
-    inverse = blocks.inverse(layout, blocks.cholesky(layout, flat(definite)))
+    inverse = algebra.inverse(layout, algebra.cholesky(layout, flat(definite)))
     np.testing.assert_allclose(whole(layout.split(inverse)), np.linalg.inv(whole(definite)), atol=1e-10)
     lowest = np.linalg.eigvalsh(whole(other))[0]
-    assert blocks.negativity(layout, flat(other), 1e-9) == pytest.approx(max(0, -lowest))
-    assert (blocks.cholesky(layout, flat(other)) is None) == (lowest <= 0)
+    assert algebra.negativity(layout, flat(other), 1e-9) == pytest.approx(max(0, -lowest))
+    assert (algebra.cholesky(layout, flat(other)) is None) == (lowest <= 0)
 
 
 def test_nan_has_no_cholesky_factor():
-    assert blocks.cholesky(Layout.of([2]), np.array([1.0, np.nan, np.nan, 1.0])) is None
+    assert algebra.cholesky(Layout.of([2]), np.array([1.0, np.nan, np.nan, 1.0])) is None
 
 
 @given(seeds, block_sizes)
@@ -116,7 +118,7 @@ def test_step_to_boundary_matches_generalised_eigenvalues(seed, sizes):
     random, layout = np.random.default_rng(seed), Layout.of(sizes)
     matrix, direction = [random_definite(random, n) for n in sizes], [random_block(random, n) for n in sizes]
     values = scipy.linalg.eigvalsh(whole(direction), whole(matrix))
-    factor = blocks.cholesky(layout, flat(matrix))
+    factor = algebra.cholesky(layout, flat(matrix))
     step = step_to_boundary(layout, flat(matrix), factor, flat(direction), 50.0, 1e-6)
     assert step == pytest.approx(1 / max(-values[0], 1 / 50), rel=1e-5)
     np.testing.assert_allclose(np.sort(spectrum(layout, factor, flat(direction))), values, atol=1e-9)

@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 import hybridopt
 from hybridopt import SDP
 from hybridopt.models import lovasz_theta, maxcut, random_maxcut, random_sdp
-from hybridopt_plugins.lowrank import hybrid, sqp, trust
-from hybridopt_plugins.lowrank.blockdecomp import longest_stretch
+from hybridopt_plugins.blockdecomp.loop import longest_stretch
+from hybridopt_plugins.hybrid import finish as hybrid
+from hybridopt_plugins.hybrid import sqp
+from hybridopt_plugins.lowrank import trust
 from hybridopt_plugins.lowrank.lagrangian import Lagrangian
 from hybridopt_plugins.lowrank.model import Model
 
@@ -90,7 +92,7 @@ def test_iteration_limit(method):
 @given(seeds)
 def test_lagrangian_derivatives(seed):
     random, problem = np.random.default_rng(seed), mixed(seed)
-    model = Model(problem)
+    model = Model(problem.data)
     assert (model.spheres.tolist(), model.vanishing.tolist(), model.extended) == ([0, 1], [2], 11)
     point = Lagrangian(model, model.retract(random.standard_normal((9, 3))), random.standard_normal(6), 0.7)
 
@@ -180,7 +182,7 @@ def test_the_subproblem_solves_the_full_kkt_system(monkeypatch, by_columns):
     monkeypatch.setattr(sqp, "columns_pay", lambda *_: by_columns)
     random, problem = np.random.default_rng(0), random_sdp(7, 4, blocks=2)
     R, x = random.standard_normal((7, 2)), random.standard_normal(4)
-    at = sqp.Iterate(sqp.Workspace(problem), R, x)
+    at = sqp.Iterate(sqp.Workspace(problem.data), R, x)
     F0, *F = (whole(problem.matrix(k)) for k in range(5))
     S, h = np.tensordot(x, F, 1) - F0, np.array([np.sum(Fi * (R @ R.T)) for Fi in F]) - problem.c
     error = np.abs(h).sum() / (1 + np.linalg.norm(problem.c)) + abs(problem.c @ x - np.sum(F0 * (R @ R.T)))

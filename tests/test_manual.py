@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from hybridopt import extras
 from hybridopt.errors import MissingExtraError
+from hybridopt.runtime import extras
 
 from .support import EXAMPLE, EXAMPLE_OPTIMUM
 

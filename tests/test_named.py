@@ -9,9 +9,9 @@ from scipy.io import savemat
 
 from hybridopt import InputError
 from hybridopt.errors import TooLargeError
-from hybridopt.formats import named
-from hybridopt.formats.containers import container
-from hybridopt.formats.source import from_bytes
+from hybridopt.storage import named
+from hybridopt.storage.containers import container
+from hybridopt.storage.source import from_bytes
 
 MATRIX = np.array([[1.5, 0, 2], [0, 0, -3]])
 COO, CSR = sparse.coo_array(MATRIX), sparse.csr_array(MATRIX)

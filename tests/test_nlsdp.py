@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import hybridopt
 from hybridopt import InputError, NonlinearSDP, solve
 from hybridopt import nonlinear as nl
-from hybridopt.kernels.sparse_schur import SparseFactor, SparseSchurAssembler, fill_reducing_order
-from hybridopt.problems.nonlinear.functions import Functions, NonlinearPoint
-from hybridopt.verify import kkt
+from hybridopt.blocks.schur.sparse import SparseFactor, SparseSchurAssembler, fill_reducing_order
+from hybridopt.nonlinear import kkt
+from hybridopt.nonlinear.functions import Functions, NonlinearPoint
 from hybridopt_plugins.nlsdp import scaling
 from hybridopt_plugins.nlsdp.hessian import DampedBFGS
 from hybridopt_plugins.nlsdp.iterate import Cone, interior
@@ -195,12 +195,12 @@ def test_a_linear_problem_resumes_from_a_solution():
 def test_scalings_and_sparse_assembly(seed):
     random, known = np.random.default_rng(seed), planted(seed)
     problem = known.problem()
-    functions, layout = Functions.of_sdp(problem), problem._layout
-    X, Z = (np.concatenate([random_definite(random, n).ravel() for n in layout.sizes]) for _ in range(2))
+    functions, layout = Functions.of_sdp(problem.data), problem.data.layout
+    X, Z = (np.concatenate([random_definite(random, n).ravel() for n in layout.block_sizes]) for _ in range(2))
     point = interior(functions, Cone(layout), functions.values(known.x)._replace(matrix=X), None, np.zeros(0), Z)
     W, X, Z = (whole(layout.split(flat)) for flat in (scaling.nt(point)[0], X, Z))
     np.testing.assert_allclose(W @ X @ W, Z, atol=1e-10)
-    entries = problem._entries.take(problem._entries.matrix > 0)
+    entries = problem.data.entries.take(problem.data.entries.matrix > 0)
     found = SparseSchurAssembler(layout, entries, len(known.c)).assemble(*scaling.hkm(point))
     expected = [[np.trace(whole(A) @ np.linalg.solve(X, whole(B)) @ Z) for A in known.F] for B in known.F]
     np.testing.assert_allclose(found.toarray(), expected, atol=1e-9)

@@ -40,10 +40,10 @@ def test_expressions_agree_with_numpy(seed, formula):
     declared = variables()
     expression = formula(*declared)
     problem = NonlinearSDP(minimize=sum(item.sum() for item in declared), subject_to=[expression == 0])
-    x = np.random.default_rng(seed).standard_normal(problem._count)
-    expected = formula(*problem._named(x).values())
+    x = np.random.default_rng(seed).standard_normal(problem.count)
+    expected = formula(*problem.named(x).values())
     assert expression.shape == np.shape(expected)
-    np.testing.assert_allclose(problem._functions.values(x).equalities, np.ravel(expected), atol=1e-12)
+    np.testing.assert_allclose(problem.functions.values(x).equalities, np.ravel(expected), atol=1e-12)
 
 
 @pytest.mark.parametrize(("seed", "supplied"), [(0, True), (1, True), (2, False)])
@@ -62,7 +62,7 @@ def test_derivatives_agree_with_differences(seed, supplied):
     sine = nl.function(np.sin, P, shape=(3, 3), **(second if supplied else {}))
     matrix = nl.block([[K @ P @ K.T, K], [K.T, t * sine]])
     problem = NonlinearSDP(minimize=f * f + t**3, subject_to=[matrix >> 0, v * f == P[0], t * v <= 1])
-    functions, random = problem._functions, np.random.default_rng(seed)
+    functions, random = problem.functions, np.random.default_rng(seed)
     x, y, dual = (random.uniform(-1, 1, size) for size in (functions.count, 3, functions.layout.length))
 
     def lagrangian(x):
@@ -85,7 +85,7 @@ def test_block_fills_in_zeros():
     x = problem._start({"t": 5, "v": [1, 2, 3], "P": np.eye(3)})
     expected = np.diag([1.0, 1, 1, 5, 1, 1])
     expected[3, :3] = expected[:3, 3] = [1, 2, 3]
-    assert np.array_equal(problem._functions.values(x).matrix.reshape(6, 6), expected)
+    assert np.array_equal(problem.functions.values(x).matrix.reshape(6, 6), expected)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_block_fills_in_zeros():
     ],
 )
 def test_convexity_is_recognised_only_where_it_holds(build, convex):
-    assert NonlinearSDP(**build(nl.vector("v", 3), nl.symmetric("P", 3)))._convex is convex
+    assert NonlinearSDP(**build(nl.vector("v", 3), nl.symmetric("P", 3))).is_convex is convex
 
 
 @pytest.mark.parametrize(

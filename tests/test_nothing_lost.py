@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_info
 
 import hybridopt
 from hybridopt import InputError
-from hybridopt.formats.output import replacing
-from hybridopt.monitor import Monitor
+from hybridopt.engine.monitor import Monitor
+from hybridopt.storage.output import replacing
 
 from .support import EXAMPLE, SDP_METHODS, assert_solved, dimacs_errors, planted
 
@@ -56,7 +56,7 @@ def test_error_in_a_callback_reaches_the_caller():
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_writes_the_best_point(cli, tmp_path, monkeypatch, presses):
     def report(monitor, *arguments, original=Monitor.report, **values):
-        for _ in range(presses * (monitor._run.iterations == 3)):
+        for _ in range(presses * (monitor.run.iterations == 3)):
             signal.raise_signal(signal.SIGINT)
         return original(monitor, *arguments, **values)
 

@@ -5,7 +5,7 @@ import pytest
 
 import hybridopt
 from hybridopt import SDP, TwoTrustRegion
-from hybridopt.plots.region import feasible_polygon
+from hybridopt.reporting.plots.region import feasible_polygon
 
 from .support import CASES, EXAMPLE, planted
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import hybridopt
-from hybridopt import SDP, InputError, options, registry
+from hybridopt import SDP, InputError
+from hybridopt.engine import options, registry
 from hybridopt.errors import PluginWarning
 from hybridopt.solver import NoOptions, Point, hookimpl, option
 

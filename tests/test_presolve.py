@@ -8,9 +8,9 @@ from scipy import sparse
 
 import hybridopt
 from hybridopt import SDP
+from hybridopt.conic.sdp.presolve import Presolved
+from hybridopt.conic.sdp.presolve.elimination import Elimination
 from hybridopt.models import random_maxcut
-from hybridopt.presolve import Presolved
-from hybridopt.presolve.elimination import Elimination
 
 from . import degenerate
 from .support import assert_solved, planted, sdplib
@@ -19,7 +19,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def shape(problem, level="full"):
-    working = Presolved(problem, level, 1e-7).working
+    working = SDP.of(Presolved(problem.data, level, 1e-7).working)
     return len(working.c), sorted(working.block_sizes)
 
 
@@ -32,7 +32,7 @@ def solved(problem, value):
 
 
 def test_problem_that_needs_nothing_is_left_alone():
-    assert Presolved(random_maxcut(30, 12), "sparse", 1e-7).steps == []
+    assert Presolved(random_maxcut(30, 12).data, "sparse", 1e-7).steps == []
 
 
 @given(seeds)
@@ -65,10 +65,10 @@ def test_nearly_dependent_matrix_is_kept():
 def test_scaling_undoes_the_inputs_scaling(seed):
     random = np.random.default_rng(seed)
     problem = degenerate.congruent(degenerate.variables_scaled(planted(seed), random), random).problem()
-    working = Presolved(problem, "full", 1e-7).working
+    working = SDP.of(Presolved(problem.data, "full", 1e-7).working)
     matrices = [np.concatenate([block.ravel() for block in working.matrix(k)]) for k in range(1, 7)]
     assert all(0.5 < np.linalg.norm(matrix) < 2 for matrix in matrices)
-    assert np.abs(matrices).max(axis=0)[working._layout.diagonal()].min() > 1e-3
+    assert np.abs(matrices).max(axis=0)[working.data.layout.diagonal()].min() > 1e-3
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,7 @@ def test_a_face_that_cannot_be_undone_accurately_is_given_up(tol):
     products = np.array(powers[:6])[:, None] + powers[:6]
     first, *rest = (1.0 * (products == power).all(axis=2) for power in powers)
     moments = SDP.from_lmi([terms.get(power, 0) for power in powers[1:]], -first, rest)
-    result = hybridopt.solve(moments, "ipm", tol=tol)
+    result = hybridopt.solve(moments, "ipm", tol=tol, extended=False)  # whose points may survive by luck
     assert_solved(moments, result, -1.0)
     assert any("repeated" in note for note in result.notes)
 
@@ -199,4 +199,4 @@ def test_dense_matrices_are_screened_on_a_sample(dependent):
     F = [block + block.T for block in random.standard_normal((5, 30, 30))]
     F[4] = F[0] - 2 * F[1] if dependent else F[4]
     problem = SDP.from_lmi([np.trace(Fi) for Fi in F], -np.eye(30), F)
-    assert len(Presolved(problem, "full", 1e-7).working.c) == 5 - dependent
+    assert len(Presolved(problem.data, "full", 1e-7).working.c) == 5 - dependent

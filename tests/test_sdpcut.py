@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import SDP, models
-from hybridopt.kernels import linesearch, repair
+from hybridopt.linalg import repair
 from hybridopt.solver import Point
-from hybridopt_plugins.sdpcut import SDPCutOptions
+from hybridopt_plugins.sdpcut import SDPCutOptions, linesearch
 from hybridopt_plugins.sdpcut.barrier import Barrier
 
 from .support import EXAMPLE, EXAMPLE_OPTIMUM, assert_solved, planted, random_block, sdplib, whole
@@ -47,7 +47,7 @@ def test_every_variant_solves_the_trusses(data, name, line_search, hessian_repai
 def test_derivatives_match_finite_differences(derivatives):
     problem = models.random_lmi(4, 2, 3, seed=1)
     F0, *F = ([*problem.matrix(k), np.array([-1.0, -2.0]) if k == 0 else np.array([k, -1.0])] for k in range(5))
-    barrier = Barrier(SDP.from_lmi(problem.c, F0, F), SDPCutOptions(derivatives=derivatives))
+    barrier = Barrier(SDP.from_lmi(problem.c, F0, F).data, SDPCutOptions(derivatives=derivatives))
     barrier.radius = 0.7
 
     def value(x):
@@ -160,3 +160,9 @@ def test_repairs_give_the_stated_eigenvalues(seed, size):
         upper = np.triu(matrix)
         mend(upper, 0.25)
         np.testing.assert_allclose(np.linalg.eigvalsh(upper, UPLO="U"), expected, atol=1e-12)
+
+
+@given(st.integers(0, 10**6))
+def test_rounding_in_the_last_dual_points_does_not_lose_the_best_one(seed):
+    result = hybridopt.solve(planted(seed).problem(), "sdpcut", tol=1e-30)
+    assert max(map(abs, result.errors)) < 1e-7

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.linalg import eigvalsh
 
 from hybridopt import InputError, solve_trust_region
-from hybridopt.factor import definite
+from hybridopt.linalg.factor import definite
 
 
 def assert_global(A, a, delta, B, c, found):

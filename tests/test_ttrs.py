@@ -12,8 +12,8 @@ from scipy.optimize import minimize_scalar
 import hybridopt
 from hybridopt import InputError, TwoTrustRegion, solve, solve_trust_region
 from hybridopt.models import random_ttrs
-from hybridopt.problems.ttrs import Leaf, Split, TTRSPoint
-from hybridopt.verify.ttrs import verify
+from hybridopt.trust_region.problem import Leaf, Split, TTRSPoint
+from hybridopt.trust_region.verify import verify
 
 KINDS = ["local", "local-ellipsoid", "multiple", "orthogonal", "homogeneous"]
 SECOND_OPTIMUM = (-22 - 2 * np.sqrt(15)) / 8 + (np.sqrt(3) - np.sqrt(5)) / np.sqrt(8)
@@ -209,12 +209,12 @@ def test_limits_leave_a_feasible_point_and_a_valid_bound(limit, size):
 
 def test_the_verifier_refuses_what_is_not_proved():
     problem = random_ttrs("example2")
-    result, quadratic = solve(problem), problem._quadratic
+    result, quadratic = solve(problem), problem.quadratic
     x = np.array([-np.sqrt(3), np.sqrt(5)]) / np.sqrt(8)
     multipliers = np.linalg.solve(np.c_[x, problem.B @ x], -(problem.A @ x + problem.a))
-    assert verify(quadratic, TTRSPoint(x, multipliers, result._point.proof), 1e-7).status == "local_optimum"
+    assert verify(quadratic, TTRSPoint(x, multipliers, result.point.proof), 1e-7).status == "local_optimum"
     assert (
-        verify(quadratic, TTRSPoint(1.01 * result.x, result.multipliers, result._point.proof), 1e-7).status is None
+        verify(quadratic, TTRSPoint(1.01 * result.x, result.multipliers, result.point.proof), 1e-7).status is None
     )
     assert verify(quadratic, TTRSPoint(np.zeros(2), multipliers), 1e-7).status is None
     incomplete = (Split(np.array([-5.0, 1, 0])), Leaf(multipliers))
@@ -224,14 +224,14 @@ def test_the_verifier_refuses_what_is_not_proved():
 @given(st.integers(0, 10**6), st.sampled_from([1e-6, 1e-2, 1.0, 1e20]))
 def test_a_damaged_proof_still_gives_a_valid_bound(seed, noise):
     problem, random = random_ttrs("example1"), np.random.default_rng(seed)
-    point = solve(problem)._point
+    point = solve(problem).point
 
     def damaged(array):
         return None if array is None else array + noise * random.standard_normal(array.shape)
 
     proof = tuple(type(node)(*map(damaged, node)) for node in point.proof)
     with np.errstate(all="ignore"):
-        verdict = verify(problem._quadratic, TTRSPoint(np.zeros(2), point.multipliers, proof), 1e-7)
+        verdict = verify(problem.quadratic, TTRSPoint(np.zeros(2), point.multipliers, proof), 1e-7)
     assert verdict.lower_bound <= -4
 
 
@@ -260,7 +260,7 @@ def test_bad_input(change, cause):
 def test_files_keep_every_digit(tmp_path, ending, density):
     hybridopt.write(problem := random_ttrs("local", 9, density), path := tmp_path / f"problem.{ending}")
     again = hybridopt.read(path)
-    assert again._facts() == problem._facts()
+    assert again.facts() == problem.facts()
     assert all(abs(getattr(again, key) - getattr(problem, key)).max() == 0 for key in "AaBc")
 
 

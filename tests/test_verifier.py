@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import SDP
-from hybridopt.problems.point import Point, Ray
-from hybridopt.verify import certificates, dimacs
+from hybridopt.conic.sdp.point import Point, Ray
+from hybridopt.conic.sdp.verify import certificates, dimacs
 
 from .support import dimacs_errors, planted, random_block
 
@@ -17,7 +17,7 @@ from .support import dimacs_errors, planted, random_block
 def test_errors_match_numpy(seed, sizes):
     random, problem = np.random.default_rng(seed), planted(seed, [3, *sizes], 3).problem()
     x, slack, dual = random.standard_normal(3), *([random_block(random, n) for n in [3, *sizes]] for _ in range(2))
-    verdict = dimacs.verify(problem, Point.from_blocks(x, dual, slack), 1e-7)
+    verdict = dimacs.verify(problem.data, Point.from_blocks(x, dual, slack), 1e-7)
     assert verdict.status is None
     np.testing.assert_allclose(verdict.errors, dimacs_errors(problem, x, slack, dual), rtol=1e-9, atol=1e-12)
 
@@ -26,11 +26,11 @@ def test_errors_match_numpy(seed, sizes):
 @pytest.mark.parametrize("damage", [1e-4, -1e-4, np.nan, np.inf, 1e200])
 def test_damage_to_any_part_loses_the_verdict(part, damage):
     problem = planted(0).problem()
-    point = hybridopt.solve(problem)._verdict.point
-    assert dimacs.verify(problem, point, 1e-7).status == "optimal"
+    point = hybridopt.solve(problem).verdict.point
+    assert dimacs.verify(problem.data, point, 1e-7).status == "optimal"
     getattr(point, part)[0] += damage
     with np.errstate(all="ignore"):
-        assert dimacs.verify(problem, point, 1e-7).status is None
+        assert dimacs.verify(problem.data, point, 1e-7).status is None
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_damage_to_any_part_loses_the_verdict(part, damage):
     ],
 )
 def test_proof_of_infeasibility(F0, F1, dual, proves):
-    verdict = certificates.verify(SDP.from_lmi([0], F0, [F1]), Ray(np.zeros(1), np.array(dual, dtype=float)))
+    verdict = certificates.verify(SDP.from_lmi([0], F0, [F1]).data, Ray(np.zeros(1), np.array(dual, dtype=float)))
     assert (verdict and verdict.status) == ("primal_infeasible" if proves else None)
 
 
@@ -60,5 +60,5 @@ def test_proof_of_infeasibility(F0, F1, dual, proves):
     ],
 )
 def test_proof_of_unboundedness(c, F1, proves):
-    verdict = certificates.verify(SDP.from_lmi([c], -np.eye(2), [F1]), Ray(np.ones(1), np.zeros(4)))
+    verdict = certificates.verify(SDP.from_lmi([c], -np.eye(2), [F1]).data, Ray(np.ones(1), np.zeros(4)))
     assert (verdict and verdict.status) == ("dual_infeasible" if proves else None)

@@ -9,12 +9,12 @@ from contextlib import closing
 from functools import cached_property
 from typing import Any
 
-from .. import pipeline
-from ..cli.progress import counting
+from ..engine import pipeline
+from ..engine.problem import Problem
+from ..engine.result import DEFAULT_TOL, plain
 from ..errors import InputError
-from ..formats.source import PathLike, raw_content
-from ..problems import Problem
-from ..result import DEFAULT_TOL, plain
+from ..reporting.log import counting
+from ..storage.source import PathLike, raw_content
 from .executors import Cluster, Local
 from .journal import Journal, Row
 from .worker import Task, failure

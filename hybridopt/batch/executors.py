@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from .. import extras
+from ..engine.options import checked
 from ..errors import InputError
-from ..options import checked
-from ..threads import cores
+from ..runtime import extras
+from ..runtime.threads import cores
 from .journal import Row
 from .worker import Crew, Task
 

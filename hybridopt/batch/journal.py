@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import IO, Any
 
 from ..errors import InputError
-from ..formats.output import reporting, require_writable
-from ..formats.source import PathLike, Source
+from ..storage.output import reporting, require_writable
+from ..storage.source import PathLike, Source
 
 Row = dict[str, Any]
 

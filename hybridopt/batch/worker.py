@@ -80,8 +80,9 @@ def _end(worker: Any) -> int:
 
 
 def _outcome(task: Task, threads: int) -> Row:
-    from .. import formats, pipeline
-    from ..formats.source import from_bytes
+    from .. import formats
+    from ..engine import pipeline
+    from ..storage.source import from_bytes
 
     settings = task.settings
     try:

@@ -8,10 +8,11 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import __version__, compiling
+from .. import __version__
 from ..errors import InputError
+from ..reporting.text import complain
+from ..runtime import compiling
 from . import batch, convert, generate, info, methods, nearcorr, sof, solve, verify
-from .text import complain
 
 _COMMANDS = (
     solve,

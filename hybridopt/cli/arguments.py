@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from ..engine.result import DEFAULT_TOL
 from ..errors import InputError
-from ..result import DEFAULT_TOL
 
 Commands = Any  # what `add_subparsers` returns has no public type
 

@@ -4,8 +4,8 @@ import argparse
 from collections import Counter
 from typing import Any
 
+from ..reporting.text import exit_code, print_table
 from . import arguments as shared
-from .text import exit_code, print_table
 
 
 def register(commands: shared.Commands) -> None:
@@ -19,8 +19,8 @@ def register(commands: shared.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .. import pipeline
     from ..batch import solve_batch
+    from ..engine import pipeline
 
     options = shared.method_options(arguments)
     pipeline.choose(arguments.method, options)  # so that no -o can pass for one of the keywords below

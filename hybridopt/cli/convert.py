@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..reporting.text import complain
 from . import arguments as shared
-from .text import complain
 
 
 def register(commands: shared.Commands) -> None:
@@ -16,12 +16,12 @@ def register(commands: shared.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .. import formats
-    from ..formats.output import require_writable
-    from ..formats.source import ending
+    from ..storage.output import require_writable
+    from ..storage.source import ending
 
     require_writable(arguments.output, inputs=[arguments.file])
     problem = formats.read(arguments.file)
     formats.write(problem, arguments.output)
-    if getattr(problem, "_standard", None) == (ending(arguments.output) != ".mat"):
+    if getattr(problem, "is_standard", None) == (ending(arguments.output) != ".mat"):
         complain("note: SDPA's primal is SeDuMi's dual, so the optimal value changes sign")
     return 0

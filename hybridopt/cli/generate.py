@@ -52,7 +52,7 @@ def register(commands: shared.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .. import formats, models
-    from ..formats.output import require_writable
+    from ..storage.output import require_writable
 
     require_writable(arguments.output)
     family = _FAMILIES[arguments.family]

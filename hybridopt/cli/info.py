@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..reporting.text import print_json, print_table
 from . import arguments as shared
-from .text import print_json, print_table
 
 
 def register(commands: shared.Commands) -> None:
@@ -15,5 +15,5 @@ def register(commands: shared.Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from .. import formats
 
-    (print_json if arguments.json else print_table)(formats.read(arguments.file)._facts())
+    (print_json if arguments.json else print_table)(formats.read(arguments.file).facts())
     return 0

@@ -2,10 +2,10 @@
 
 import argparse
 
-from ..options import describe
-from ..result import plain
+from ..engine.options import describe
+from ..engine.result import plain
+from ..reporting.text import print_json, safe
 from . import arguments as shared
-from .text import print_json, safe
 
 
 def register(commands: shared.Commands) -> None:
@@ -15,7 +15,7 @@ def register(commands: shared.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .. import registry
+    from ..engine import registry
 
     solvers = [registry.find(arguments.name)] if arguments.name else list(registry.methods().values())
     if arguments.json:

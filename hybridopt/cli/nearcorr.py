@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import replace
 
+from ..reporting.text import complain, exit_code, print_json, print_summary
 from . import arguments as shared
-from .text import complain, exit_code, print_json, print_summary
 
 # A table typed or printed to a few decimals may be this far from symmetric, relative to its largest entry.
 _ROUNDED = 1e-3
@@ -22,10 +22,10 @@ def register(commands: shared.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..applications.correlation import table
+    from ..applications.correlation.repair import repair_correlation
     from ..arrays import largest
-    from ..formats import table
-    from ..formats.output import require_writable
-    from ..models.correlation.repair import repair_correlation
+    from ..storage.output import require_writable
 
     require_writable(arguments.output, inputs=[arguments.file])
     given = table.read(arguments.file)

@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..reporting.text import complain, exit_code, print_json, print_summary
 from . import arguments as shared
-from .text import complain, exit_code, print_json, print_summary
 
 
 def register(commands: shared.Commands) -> None:
@@ -16,7 +16,7 @@ def register(commands: shared.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..models.feedback.design import design_feedback
+    from ..applications.feedback.design import design_feedback
 
     result = design_feedback(arguments.file, arguments.norm, tol=arguments.tol, time_limit=arguments.time_limit)
     if arguments.json:

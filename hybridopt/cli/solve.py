@@ -5,9 +5,9 @@ import os
 from contextlib import nullcontext
 
 from ..errors import InputError
+from ..reporting.log import showing
+from ..reporting.text import exit_code, print_json, print_summary
 from . import arguments as shared
-from .progress import showing
-from .text import exit_code, print_json, print_summary
 
 
 def register(commands: shared.Commands) -> None:
@@ -22,8 +22,10 @@ def register(commands: shared.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .. import formats, pipeline, plots
-    from ..formats.output import require_writable
+    from .. import formats
+    from ..engine import pipeline
+    from ..reporting import plots
+    from ..storage.output import require_writable
 
     options = shared.method_options(arguments)
     pipeline.choose(arguments.method, options)
@@ -37,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError("--plot and --solution name the same file")
     problem = formats.read(arguments.file)
     if arguments.solution is not None:
-        problem._require_storable(arguments.solution)
+        problem.require_storable(arguments.solution)
     with nullcontext() if arguments.json or arguments.quiet else showing(state):
         result = pipeline.execute(state, problem, arguments.method, options, arguments.start)
     try:

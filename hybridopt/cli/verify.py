@@ -2,8 +2,8 @@
 
 import argparse
 
+from ..reporting.text import exit_code, print_json, print_summary
 from . import arguments as shared
-from .text import exit_code, print_json, print_summary
 
 
 def register(commands: shared.Commands) -> None:
@@ -17,7 +17,8 @@ def register(commands: shared.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .. import formats, pipeline
+    from .. import formats
+    from ..engine import pipeline
 
     state = pipeline.new_run(arguments.tol)
     result = pipeline.verify(state, formats.read(arguments.file), arguments.solution)

@@ -1,6 +1,6 @@
 """hybridopt as a CVXPY solver: `problem.solve(solver=HybridOpt(), method="ipm")`."""
 
-from .. import extras
+from ..runtime import extras
 
 extras.require("cvxpy")
 

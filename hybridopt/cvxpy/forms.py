@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Floats, Ints, pointers
-from ..presolve.sparse import without_noise
-from ..problems.cones import Cones
-from ..problems.point import Point
+from ..conic.sdp.arrows import Cones
+from ..conic.sdp.point import Point
+from ..conic.sdp.presolve.sparse import without_noise
 
 
 class LMIForm:

@@ -15,12 +15,13 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from .. import __version__, pipeline, registry
-from ..cli.progress import showing
-from ..cli.text import print_summary
-from ..problems.cones import Cones
-from ..problems.sdp import SDP
-from ..result import DEFAULT_TOL, Result, Status
+from .. import __version__
+from ..conic.sdp.arrows import Cones
+from ..conic.sdp.problem import SDP
+from ..engine import pipeline, registry
+from ..engine.result import DEFAULT_TOL, Result, Status
+from ..reporting.log import showing
+from ..reporting.text import print_summary
 from .forms import smaller_form
 from .program import ConeProgram
 
@@ -43,7 +44,7 @@ def _status(result: Result, tol: float) -> str:
     if result.status in _LIMITS:
         return settings.USER_LIMIT
     # CVXPY counts an inaccurate answer as a solution, so it must have half of the digits asked for.
-    return settings.OPTIMAL_INACCURATE if result._verdict.error <= math.sqrt(tol) else settings.SOLVER_ERROR
+    return settings.OPTIMAL_INACCURATE if result.verdict.error <= math.sqrt(tol) else settings.SOLVER_ERROR
 
 
 def _solved(problem: SDP, options: dict[str, Any], verbose: bool, polish: bool) -> tuple[Result, str]:
@@ -112,7 +113,7 @@ class HybridOpt(ConicSolver):
         program = ConeProgram(data[settings.C], data[settings.A], data[settings.B], cones)
         form = smaller_form(program.c, program.A, program.b, program.cones)
         result, status = _solved(form.problem, options, verbose, polish=bool(dims.soc))
-        x, multipliers = program.restore(*form.solution(result._full, is_ray=result.certificate_error is not None))
+        x, multipliers = program.restore(*form.solution(result.full, is_ray=result.certificate_error is not None))
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Floats, Ints
-from ..problems.cones import Cones
-from ..problems.validate import real_matrix, real_vector
+from ..conic.sdp.arrows import Cones
+from ..validate import real_matrix, real_vector
 
 # Lifted, a cone costs the cube of its length, and each piece costs one more variable.
 _LONGEST, _PIECE = 48, 24

@@ -6,11 +6,11 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from .containers import container
-from .source import PathLike, Source, ending, load
+from ..storage.containers import container
+from ..storage.source import PathLike, Source, ending, load
 
 if TYPE_CHECKING:
-    from ..problems import Problem
+    from ..engine.problem import Problem
 
 
 def read(path: PathLike) -> Any:
@@ -33,7 +33,7 @@ def parse(source: Source) -> Problem:
 
 def _parse_named(source: Source) -> Problem:
     """The keys of an .npz, .mat or .json file tell which kind of problem it holds."""
-    from . import named
+    from ..storage import named
 
     values = named.parse(source)
     if "K" in values or "At" in values:
@@ -41,9 +41,9 @@ def _parse_named(source: Source) -> Problem:
 
         return sedumi.parse(source, values)
     if {"delta1", "delta2"} & values.keys() or {"A", "a", "B"} <= values.keys():
-        from . import ttrs
+        from ..trust_region import problem_file
 
-        return ttrs.parse(source, values)
+        return problem_file.parse(source, values)
     raise source.error(f"its keys ({' '.join(values) or 'none'}) are not those of a problem")
 
 
@@ -52,14 +52,14 @@ def write(problem: Problem, path: PathLike) -> None:
 
     A two-trust-region problem goes to .npz, .mat or .json.
     """
-    from ..problems.sdp import SDP
-    from ..problems.ttrs import TwoTrustRegion
+    from ..conic.sdp.problem import SDP
+    from ..trust_region.problem import TwoTrustRegion
     from . import sdpa
 
     if isinstance(problem, TwoTrustRegion):
-        from . import ttrs
+        from ..trust_region import problem_file
 
-        return ttrs.write(problem, path)
+        return problem_file.write(problem, path)
     if not isinstance(problem, SDP):
         raise InputError(f"cannot write a {type(problem).__name__} to a file")
     if ending(path) in (".npz", ".json"):

@@ -6,14 +6,16 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Ints, largest
+from ..blocks.entries import Entries
+from ..blocks.layout import Layout
+from ..conic.sdp import opposites
+from ..conic.sdp.data import SDPData
+from ..conic.sdp.files.numbers import NumberLines, write_entries, write_vector
+from ..conic.sdp.problem import SDP
 from ..errors import InputError
-from ..problems.entries import Entries
-from ..problems.layout import Layout
-from ..problems.sdp import SDP
-from ..problems.validate import SYMMETRY_TOLERANCE
-from .numbers import NumberLines, write_entries, write_vector
-from .output import replacing
-from .source import PathLike, Source
+from ..storage.output import replacing
+from ..storage.source import PathLike, Source
+from ..validate import SYMMETRY_TOLERANCE
 
 MAX_INDEX = 2**31 - 2  # indices are 32-bit
 _SECTION = re.compile(rb"\*[ \t]*(INTEGER|RANK1)\*?[ \t]*[\r\n]\s*\*[ \t]*\d", re.IGNORECASE)
@@ -31,7 +33,8 @@ def parse(source: Source) -> SDP:
     blocks, line = _count(lines, line, "the number of blocks", least=1)
     sizes, line = _sizes(lines, line, blocks)
     c, line = lines.take(line, count, "the objective vector")
-    return SDP._of(c, sizes, _body(lines, line, count, sizes))
+    layout = Layout.of(sizes)
+    return SDP.of(SDPData.of(c, layout, _body(lines, line, count, layout)))
 
 
 def _count(lines: NumberLines, line: int, what: str, least: int) -> tuple[int, int]:
@@ -51,18 +54,17 @@ def _sizes(lines: NumberLines, line: int, blocks: int) -> tuple[Ints, int]:
     return sizes.astype(np.int64), following
 
 
-def _body(lines: NumberLines, line: int, count: int, sizes: Ints) -> Entries:
+def _body(lines: NumberLines, line: int, count: int, layout: Layout) -> Entries:
     """Read the matrices: as dense ones if there are just that many numbers and they are not entries."""
-    layout = Layout.of(sizes)
     if len(lines.values) - int(lines.starts[line]) != (count + 1) * layout.length:
-        return lines.entries(line, range(count + 1), sizes)
+        return lines.entries(line, range(count + 1), layout)
     with suppress(InputError):
-        return lines.entries(line, range(count + 1), sizes)
+        return lines.entries(line, range(count + 1), layout)
     try:
         return _dense(lines, line, layout)
     except InputError:
-        if np.median(np.diff(lines.starts[line:])) == 5 and 5 not in np.abs(sizes):
-            return lines.entries(line, range(count + 1), sizes)
+        if np.median(np.diff(lines.starts[line:])) == 5 and 5 not in layout.orders:
+            return lines.entries(line, range(count + 1), layout)
         raise
 
 
@@ -73,9 +75,8 @@ def _dense(lines: NumberLines, line: int, layout: Layout) -> Entries:
     matrix, place = np.divmod(found, layout.length)
     block, row, col = layout.locate(place)
     mirror = matrix * layout.length + layout.places(block, col, row)
-    for k in np.flatnonzero(np.abs(values[found] - values[mirror]) > SYMMETRY_TOLERANCE * np.abs(values[found]))[
-        :1
-    ]:
+    asymmetric = np.abs(values[found] - values[mirror]) > SYMMETRY_TOLERANCE * np.abs(values[found])
+    for k in np.flatnonzero(asymmetric)[:1]:
         cause = (
             f"block {block[k] + 1} of dense matrix {matrix[k]} is not symmetric at ({row[k] + 1}, {col[k] + 1})"
         )
@@ -85,9 +86,9 @@ def _dense(lines: NumberLines, line: int, layout: Layout) -> Entries:
 
 def write(problem: SDP, path: PathLike) -> None:
     with replacing(path) as file:
-        if problem._standard:
+        if problem.is_standard:
             file.write(b'"The dual of a standard-form problem: the optimal value has the opposite sign.\n')
-        file.write(f"{len(problem.c)}\n{len(problem._layout.sizes)}\n".encode())
-        write_vector(file, problem._layout.sizes)
+        file.write(f"{len(problem.c)}\n{len(problem.block_sizes)}\n".encode())
+        write_vector(file, problem.data.layout.block_sizes)
         write_vector(file, problem.c)
-        write_entries(file, problem._entries)
+        write_entries(file, opposites.entries_of(problem.data))

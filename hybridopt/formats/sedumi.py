@@ -8,14 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, pointers
+from ..cones.kinds import Kind
+from ..conic.sdp.arrows import Cones
+from ..conic.sdp.problem import SDP
 from ..errors import InputError
-from ..problems.cones import Cones
-from ..problems.sdp import SDP
-from ..problems.validate import is_sparse, real_array
-from . import named
-from .output import replacing
+from ..storage import named
+from ..storage.output import replacing
+from ..storage.source import PathLike, Source
+from ..validate import is_sparse, real_array
 from .sdpa import MAX_INDEX
-from .source import PathLike, Source
 
 _CONES = ("f", "l", "q", "r", "s")
 _COMPLEX = ("scomplex", "xcomplex", "ycomplex")
@@ -105,22 +106,21 @@ def write(problem: SDP, path: PathLike) -> None:
     """Write the standard form, with free variables for equalities and all diagonal blocks gathered in K.l."""
     from scipy.io import savemat
 
-    sizes, free = problem._layout.sizes, problem._equalities
-    kinds = np.where(sizes > 0, 2, 1)
-    lengths = np.diff(problem._layout.offsets)
-    if free:
-        kinds[-1], lengths[-1] = 0, free
+    layout, entries = problem.data.layout, problem.data.entries
+    kinds, lengths = layout.kinds, np.diff(layout.offsets)
     order = np.argsort(kinds, kind="stable")
     starts = pointers(lengths[order])[np.argsort(order)]
     if lengths.sum() > MAX_INDEX:
         raise InputError(f"a .mat file holds at most {MAX_INDEX} rows, and these blocks need {lengths.sum()}")
-    entries = problem._entries
-    entries = entries.take((kinds[entries.block] > 0) | (entries.row < free))
-    stride, start, off = np.maximum(sizes, 0)[entries.block], starts[entries.block], entries.row != entries.col
+    stride, start, off = layout.psd_orders[entries.block], starts[entries.block], entries.row != entries.col
     rows = np.r_[start + stride * entries.row + entries.col, (start + stride * entries.col + entries.row)[off]]
     value, columns = np.r_[entries.value, entries.value[off]], np.r_[entries.matrix, entries.matrix[off]]
     data = sparse.csc_array((value, (rows, columns)), shape=(int(lengths.sum()), len(problem.c) + 1))
-    K = {"f": float(free), "l": float(lengths[kinds == 1].sum()), "s": sizes[sizes > 0].astype(float)}
+    K = {
+        "f": float(layout.equalities),
+        "l": float(lengths[kinds == Kind.NONNEGATIVE].sum()),
+        "s": layout.orders[layout.is_psd].astype(float),
+    }
     content = io.BytesIO()  # savemat seeks, which a pipe or a gzip stream cannot
     savemat(content, {"At": data[:, 1:], "b": problem.c[:, None], "c": -data[:, [0]], "K": K}, do_compression=True)
     with replacing(path) as file:

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import memory
 from ..arrays import Floats, Ints, sums
+from ..blocks.entries import Entries
+from ..blocks.layout import Layout
+from ..conic.sdp.data import SDPData
+from ..conic.sdp.problem import SDP
+from ..engine.options import checked
+from ..engine.settings import count, generator
 from ..errors import InputError
-from ..options import checked
-from ..problems.entries import Entries
-from ..problems.sdp import SDP
-from ..problems.validate import nonzeros, symmetric_matrix
-from .settings import count, generator
+from ..runtime import memory
+from ..validate import nonzeros, symmetric_matrix
 
 _BYTES_AN_ENTRY = 120
 
@@ -37,7 +39,7 @@ def _random_edges(nodes: int, degree: float, seed: int) -> tuple[int, Ints, Ints
 
 def _one_block(c: Floats, nodes: int, *parts: tuple[Any, Ints, Ints, Any]) -> SDP:
     entries = [Entries.of(*np.broadcast_arrays(matrix, 0, row, col, value)) for matrix, row, col, value in parts]
-    return SDP._of(c, [nodes], Entries.joined(entries).tidied())
+    return SDP.of(SDPData.of(c, Layout.of([nodes]), Entries.joined(entries).tidied()))
 
 
 def _maxcut(nodes: int, row: Ints, col: Ints, weight: Floats) -> SDP:

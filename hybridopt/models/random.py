@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from .. import memory
 from ..arrays import Floats
+from ..blocks.entries import Entries
+from ..blocks.layout import Layout
+from ..conic.sdp.data import SDPData
+from ..conic.sdp.problem import SDP
+from ..engine.settings import count, generator
 from ..errors import InputError
-from ..problems.entries import Entries
-from ..problems.sdp import SDP
-from .settings import count, generator
+from ..runtime import memory
 
 
 class _Blocks:
@@ -38,7 +40,9 @@ class _Blocks:
         block, row, col = (
             np.tile(a.astype(np.int32), len(self.data)) for a in (self._block, self._row, self._col)
         )
-        return SDP._of(c, self._sizes, Entries(numbers, block, row, col, self.data.reshape(-1)))
+        return SDP.of(
+            SDPData.of(c, Layout.of(self._sizes), Entries(numbers, block, row, col, self.data.reshape(-1)))
+        )
 
 
 def random_sdp(size: int, constraints: int, *, blocks: int = 1, seed: int = 0) -> SDP:

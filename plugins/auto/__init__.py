@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hybridopt.problems import Problem
+from hybridopt.engine.problem import Problem
 from hybridopt.solver import Monitor, NoOptions, Solver, hookimpl
 
 

@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from hybridopt import compiling, registry
+from hybridopt.conic.sdp.problem import SDP
+from hybridopt.engine import registry
+from hybridopt.engine.pipeline import delegate
+from hybridopt.engine.problem import Problem
 from hybridopt.errors import TooLargeError
-from hybridopt.pipeline import delegate
-from hybridopt.problems import Problem
-from hybridopt.problems.sdp import SDP
+from hybridopt.runtime import compiling
 from hybridopt.solver import Monitor
 
 from .choice import Choice, choose

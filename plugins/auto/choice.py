@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt import memory, registry
-from hybridopt.problems.coupling import sparse_schur
-from hybridopt.problems.sdp import SDP
-from hybridopt.problems.spheres import find_spheres
+from hybridopt.conic.sdp.problem import SDP
+from hybridopt.conic.sdp.structure.coupling import sparse_schur
+from hybridopt.conic.sdp.structure.spheres import find_spheres
+from hybridopt.engine import registry
+from hybridopt.runtime import memory
 
 _LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
-_FEW = 0.02  # constraints a row, beside those that fix the diagonal, that hardly slow `lowrank`
-# `lowrank` mostly wins, and sometimes stalls, with a fixed diagonal and up to so many constraints a row...
-_SOME, _SOME_FROM = 10, 400
-# ...and with a fixed trace and at least so many, where the interior-point methods would take so many seconds.
-_MANY, _SLOW = 4, 10.0
-_STAKE = 0.4  # the share of the interior-point time that a doubtful try may take
-_HOPELESS = 300.0  # predicted interior-point seconds from which `lowrank` is tried on any constraints
+_HARMLESS_EXTRA_CONSTRAINTS_PER_ROW = 0.02  # beside those that fix the diagonal; so few hardly slow `lowrank`
+# With a fixed diagonal, `lowrank` mostly wins and sometimes stalls within these bounds.
+_MAX_EXTRA_CONSTRAINTS_PER_ROW, _MIN_ROWS_FOR_EXTRA_CONSTRAINTS = 10, 400
+# With a fixed trace it does so from so many constraints, where the interior-point methods take so long.
+_MIN_CONSTRAINTS_PER_ROW_WITH_TRACE, _SLOW_INTERIOR_SECONDS = 4, 10.0
+_DOUBTFUL_TRY_SHARE = 0.4  # of the interior-point time
+_HOPELESS_INTERIOR_SECONDS = 300.0  # from which `lowrank` is tried on any constraints
 _CG_FROM, _CG_RATIO = 1200, 3.0  # variables, and the least ratio of the factorisation's work to the blocks'
 _ITERATIONS, _FLOPS = 18, 70e9  # of a typical interior-point solve, and a second on two cores
 
@@ -30,12 +31,13 @@ class Choice(NamedTuple):
 
 def choose(problem: SDP) -> list[Choice]:
     """Return the methods to try for a first answer."""
-    layout, count = problem._layout, max(len(problem.c) - problem._equalities, 0)
-    widest = int(layout.sizes.max())
-    sparse = sparse_schur(problem)
+    data, layout = problem.data, problem.data.layout
+    count = max(len(data.c) - layout.equalities, 0)
+    widest = layout.widest
+    sparse = sparse_schur(data)
     factoring, block_work = (
         count**3 / 3 if sparse is None else sparse.flops,
-        8 * float(np.sum(np.maximum(layout.sizes, 0) ** 3.0)),
+        8 * float(np.sum(layout.psd_orders**3.0)),
     )
     predicted = _ITERATIONS * (factoring + block_work) / _FLOPS
     reserve = []
@@ -56,17 +58,24 @@ def choose(problem: SDP) -> list[Choice]:
         return [interior, *reserve]
     if registry.find("inexact").memory(problem) > memory.available():  # type: ignore[attr-defined]
         return [Choice("lowrank", f"dense blocks of {widest:,} rows would not fit in memory"), interior]
-    spheres = find_spheres(problem)
+    spheres = find_spheres(data)
     others = len(problem.c) - len(spheres.constraints)
-    if spheres.cover and not problem._equalities:
+    if spheres.cover and not layout.equalities:
         reason = f"the diagonal or the trace of a block of {widest:,} rows is fixed"
-        if others <= 2 + _FEW * widest:
+        if others <= 2 + _HARMLESS_EXTRA_CONSTRAINTS_PER_ROW * widest:
             return [Choice("lowrank", reason), interior]
         reason += f", with {others:,} other constraints"
-        if len(spheres.constraints) >= widest / 2 and others <= _SOME * widest and widest >= _SOME_FROM:
+        if (
+            len(spheres.constraints) >= widest / 2
+            and others <= _MAX_EXTRA_CONSTRAINTS_PER_ROW * widest
+            and widest >= _MIN_ROWS_FOR_EXTRA_CONSTRAINTS
+        ):
             return [Choice("lowrank", reason, predicted), interior]
-        if others >= _MANY * widest and predicted > _SLOW:
-            return [Choice("lowrank", reason, _STAKE * predicted), interior]
-    if predicted > _HOPELESS and block_work > factoring:
-        return [Choice("lowrank", f"dense blocks of {widest:,} rows would be slow", _STAKE * predicted), interior]
+        if others >= _MIN_CONSTRAINTS_PER_ROW_WITH_TRACE * widest and predicted > _SLOW_INTERIOR_SECONDS:
+            return [Choice("lowrank", reason, _DOUBTFUL_TRY_SHARE * predicted), interior]
+    if predicted > _HOPELESS_INTERIOR_SECONDS and block_work > factoring:
+        return [
+            Choice("lowrank", f"dense blocks of {widest:,} rows would be slow", _DOUBTFUL_TRY_SHARE * predicted),
+            interior,
+        ]
     return [interior, *reserve]

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hybridopt.problems.coupling import sparse_schur
-from hybridopt.problems.sdp import SDP
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.problem import SDP
+from hybridopt.conic.sdp.structure.coupling import sparse_schur
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 
 
@@ -34,7 +35,7 @@ class InexactOptions(IPMOptions):
     )
 
 
-def schur_bytes(problem: SDP) -> float:
+def schur_bytes(problem: SDPData) -> float:
     sparse = sparse_schur(problem)
     return 8.0 * len(problem.c) ** 2 if sparse is None else 50.0 * sparse.entries
 
@@ -46,18 +47,20 @@ class IPM:
     accepts = (SDP,)
 
     def memory(self, problem: SDP) -> float:
-        return schur_bytes(problem) + 8.0 * 14 * problem._layout.length
+        return schur_bytes(problem.data) + 8.0 * 14 * problem.data.layout.length
 
     def solve(self, problem: SDP, options: IPMOptions, monitor: Monitor, start: Point | None) -> None:
-        from hybridopt.kernels.operator import Operator
-        from hybridopt.kernels.schur import SchurAssembler
+        from hybridopt.blocks.schur.dense import SchurAssembler
+        from hybridopt.conic.sdp.operator import Operator
 
         from .direct import DirectSolver
         from .loop import follow_path
 
-        operator, assembler = Operator(problem), SchurAssembler.of(problem)
+        operator, assembler = Operator(problem.data), SchurAssembler.of(problem.data)
         with assembler.thread_policy():
-            follow_path(problem, operator, DirectSolver(problem, operator, assembler), monitor, start, options)
+            follow_path(
+                problem.data, operator, DirectSolver(problem.data, operator, assembler), monitor, start, options
+            )
 
 
 class Inexact:
@@ -67,19 +70,19 @@ class Inexact:
     accepts = (SDP,)
 
     def memory(self, problem: SDP) -> float:
-        return 8.0 * 18 * problem._layout.length
+        return 8.0 * 18 * problem.data.layout.length
 
     def solve(self, problem: SDP, options: InexactOptions, monitor: Monitor, start: Point | None) -> None:
-        from hybridopt.kernels.operator import Operator
-        from hybridopt.kernels.schur import SchurAssembler
+        from hybridopt.blocks.schur.dense import SchurAssembler
+        from hybridopt.conic.sdp.operator import Operator
 
         from .inexact import InexactSolver
         from .loop import follow_path
 
-        operator, assembler = Operator(problem), SchurAssembler.of(problem)
-        schur = InexactSolver(problem, operator, assembler, options, monitor)
+        operator, assembler = Operator(problem.data), SchurAssembler.of(problem.data)
+        schur = InexactSolver(problem.data, operator, assembler, options, monitor)
         with assembler.thread_policy():
-            follow_path(problem, operator, schur, monitor, start, options)
+            follow_path(problem.data, operator, schur, monitor, start, options)
         schur.explain()
 
 

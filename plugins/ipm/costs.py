@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler
-from hybridopt.problems.coupling import SparseSchur
-from hybridopt.problems.sdp import SDP
+from hybridopt.blocks.schur.dense import SchurAssembler
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.structure.coupling import SparseSchur
 
 # Rates of our kernels on two cores, per second. Only their ratios matter, and only for speed.
 _GEMM_FLOPS, _FACTOR_FLOPS, _SPARSE_FLOPS, _EIGEN_FLOPS, _BYTES, _ENTRIES = 90e9, 70e9, 8e9, 20e9, 20e9, 1.2e9
@@ -36,7 +36,7 @@ class Costs(NamedTuple):
 
 def kernel_costs(operator: Operator, assembler: SchurAssembler, sparse: SparseSchur | None) -> Costs:
     """Count what the kernels do on this problem's sparsity."""
-    m, n = float(len(operator.c)), np.maximum(operator.layout.sizes, 0).astype(float)
+    m, n = float(len(operator.c)), operator.layout.psd_orders.astype(float)
     nonzeros = 2.0 * np.diff(operator.pattern.starts)
     multiplying = np.where(operator.pattern.sparse, 4 * nonzeros * n / _SPARSE_FLOPS, 4 * n**3 / _GEMM_FLOPS)
     passes = (2 * len(operator.rows[1]) + operator.layout.length + 3 * operator.size) / _ENTRIES
@@ -55,18 +55,22 @@ def low_rank_costs(order: int, pairs: float, nonzeros: int) -> tuple[float, floa
     return building, _CALLS + 8 * order**2 / _BYTES + 2 * nonzeros / _ENTRIES
 
 
-def extended_operations(problem: SDP) -> float:
+def extended_operations(problem: SDPData) -> float:
     """Count the multiplications of one iteration in double-double arithmetic."""
-    m, entries, sizes = float(len(problem.c)), problem._entries, np.maximum(problem._layout.sizes, 1).astype(float)
+    m, entries, sizes = (
+        float(len(problem.c)),
+        problem.entries,
+        np.maximum(problem.layout.psd_orders, 1).astype(float),
+    )
     if m**3 > 1e10:
         return m**3
     rows = np.minimum(2 * np.bincount(entries.block, minlength=len(sizes)), m * sizes)
-    return m**3 / 3 + m * (len(entries.value) + 3 * problem._layout.length) + float((rows + 25 * sizes) @ sizes**2)
+    return m**3 / 3 + m * (len(entries.value) + 3 * problem.layout.length) + float((rows + 25 * sizes) @ sizes**2)
 
 
 def thesis_costs(operator: Operator) -> Costs:
     """Count operations as the thesis does, for dense data."""
-    m, sizes = float(len(operator.c)), operator.layout.sizes.astype(float)
-    cubes, squares = (float(np.where(sizes > 0, sizes**power, -sizes).sum()) for power in (3, 2))
+    m, layout, orders = float(len(operator.c)), operator.layout, operator.layout.orders.astype(float)
+    cubes, squares = (float(np.where(layout.is_psd, orders**power, orders).sum()) for power in (3, 2))
     product = 3 * cubes + 2 * m * (squares + operator.layout.order)
     return Costs(product, 3 * m * cubes + m * m * squares / 2 + m**3 / 3 + 4 * m * m, np.inf, np.inf, np.inf)

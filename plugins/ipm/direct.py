@@ -3,14 +3,15 @@
 from typing import TYPE_CHECKING
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.refine import refine_dual
-from hybridopt.kernels.schur import SchurAssembler, SchurFactor
-from hybridopt.problems.coupling import sparse_schur
-from hybridopt.problems.sdp import SDP
+from hybridopt.blocks.hkm import Direction
+from hybridopt.blocks.schur.dense import SchurAssembler, SchurFactor
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.refine import refine_dual
+from hybridopt.conic.sdp.structure.coupling import sparse_schur
 
 from .costs import kernel_costs
-from .iterate import Direction, Iterate, Residuals
+from .iterate import Iterate, Residuals
 
 if TYPE_CHECKING:
     from .sparse import SparseSchurFactor
@@ -19,8 +20,8 @@ _HARMLESS = 0.05  # a miss below this share of the gap does not slow the method
 
 
 class DirectSolver:
-    def __init__(self, problem: SDP, operator: Operator, assembler: SchurAssembler) -> None:
-        self._operator, self._units = operator, problem._units
+    def __init__(self, problem: SDPData, operator: Operator, assembler: SchurAssembler) -> None:
+        self._operator, self._units = operator, problem.units
         sparse = sparse_schur(problem)
         self._costs = kernel_costs(operator, assembler, sparse)
         self._factor: SchurFactor | SparseSchurFactor

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopt.arrays import norm
-from hybridopt.kernels import blocks
-from hybridopt.kernels import double_double as wide
-from hybridopt.kernels.double_double import Wide
-from hybridopt.problems.point import Point
-from hybridopt.problems.sdp import SDP
+from hybridopt.blocks import algebra
+from hybridopt.blocks.hkm import Direction, hkm_direction
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.point import Point
+from hybridopt.linalg import double_double as wide
+from hybridopt.linalg.double_double import Wide
 from hybridopt.solver import Monitor
 
 _ITERATIONS = 80
@@ -27,21 +28,21 @@ class _Triple(NamedTuple):
     dual: Wide
 
 
-class _Algebra:
+class _Maps:
     """A problem's maps on flat double-double matrices. A diagonal block counts as blocks of order 1."""
 
-    def __init__(self, problem: SDP) -> None:
-        self.layout = layout = problem._layout
-        self.orders = np.repeat(np.maximum(layout.sizes, 1), np.maximum(-layout.sizes, 1))
+    def __init__(self, problem: SDPData) -> None:
+        self.layout = layout = problem.layout
+        self.orders = np.repeat(np.maximum(layout.psd_orders, 1), np.where(layout.is_psd, 1, layout.orders))
         block, row, col = layout.locate(np.arange(layout.length))
         self.mirror = layout.places(block, col, row)
-        (upper, lower), entries = problem._places, problem._entries
+        (upper, lower), entries = problem.places, problem.entries
         twice = np.repeat(np.arange(len(upper)), 1 + (upper != lower))
         place = np.where(np.diff(twice, prepend=-1) > 0, upper[twice], lower[twice])
         varying = entries.matrix[twice] > 0
         self._number, self._place = entries.matrix[twice][varying].astype(np.int64) - 1, place[varying]
         self._value = entries.value[twice][varying]
-        self.c, self.constant = problem.c + 0j, 0j - problem._slack(np.zeros(len(problem.c)))
+        self.c, self.constant = wide.widened(problem.c), wide.widened(-problem.slack(np.zeros(len(problem.c))))
         self._starts = np.searchsorted(self._number, np.arange(len(self.c) + 1))
 
     def combine(self, x: Wide) -> Wide:
@@ -66,67 +67,86 @@ class _Algebra:
 
     def step(self, factor: Wide, direction: Wide) -> float:
         turned = factor[self.mirror]
-        scaled = self.times(turned, self.times(direction, turned)).real.copy()
+        scaled = wide.rounded(self.times(turned, self.times(direction, turned)))
         if not np.isfinite(scaled).all():
             return 0.0
-        return _SHARE / max(blocks.negativity(self.layout, scaled, 0.0), _SHARE)
+        return _SHARE / max(algebra.negativity(self.layout, scaled, 0.0), _SHARE)
 
 
 class _Newton:
-    """The residuals and the factors at one point; `newton.py` states the formulas."""
+    """The residuals, the factors and the products at one point."""
 
-    def __init__(self, algebra: _Algebra, point: _Triple) -> None:
-        self._algebra, self._point = algebra, point
-        self.slack_residual = wide.add(
-            wide.add(algebra.combine(point.x), -1.0, algebra.constant), -1.0, point.slack
-        )
-        self.dual_residual = wide.add(algebra.c, -1.0, algebra.measure(point.dual))
+    def __init__(self, maps: _Maps, point: _Triple) -> None:
+        self._maps, self._point = maps, point
+        self.slack_residual = wide.add(wide.add(maps.combine(point.x), -1.0, maps.constant), -1.0, point.slack)
+        self.dual_residual = wide.add(maps.c, -1.0, maps.measure(point.dual))
 
     def factor(self) -> bool:
-        algebra, point = self._algebra, self._point
-        self._factors = [wide.inverse_factor(algebra.orders, matrix) for matrix in (point.slack, point.dual)]
+        maps, point = self._maps, self._point
+        self._factors = [wide.inverse_factor(maps.orders, matrix) for matrix in (point.slack, point.dual)]
         if not all(map(len, self._factors)):
             return False
-        self._inverse = algebra.times(self._factors[0], self._factors[0])
-        self._schur = algebra.schur_factor(point.dual, self._inverse)
+        self._inverse = maps.times(self._factors[0], self._factors[0])
+        self._schur = maps.schur_factor(point.dual, self._inverse)
         return len(self._schur) > 0
 
-    def direction(self, sigma: float, mu: float, curvature: _Triple | None = None) -> _Triple:
-        """The dual residual falls only as fast as the gap, which keeps x small enough to round."""
-        algebra, point, inverse = self._algebra, self._point, self._inverse
-        known = algebra.times(self.slack_residual, point.dual)
-        if curvature is not None:
-            known = wide.add(known, 1.0, algebra.times(curvature.slack, curvature.dual))
-        aim = wide.add(-algebra.times(inverse, known), sigma * mu, inverse)
-        rhs = wide.add(wide.add(algebra.measure(aim), -1.0, algebra.c), sigma, self.dual_residual)
-        x = wide.solve(self._schur, rhs)
-        slack = algebra.combine(x)
-        dual = wide.add(aim, -1.0, algebra.times(inverse, algebra.times(slack, point.dual)))
-        dual = wide.add(-point.dual, 0.5, wide.add(dual, 1.0, dual[algebra.mirror]))
-        return _Triple(x, wide.add(slack, 1.0, self.slack_residual), dual)
+    def combine(self, x: Wide) -> Wide:
+        return self._maps.combine(x)
 
-    def moved(self, direction: _Triple) -> tuple[_Triple, float]:
+    def add_slacks(self, first: Wide, second: Wide) -> Wide:
+        return wide.add(first, 1.0, second)
+
+    def times(self, slack: Wide, full: Wide, onto: Wide | None) -> Wide:
+        product = self._maps.times(slack, full)
+        return product if onto is None else wide.add(onto, 1.0, product)
+
+    def _aim(self, target: float, product: Wide | None) -> Wide:
+        pull = np.zeros_like(self._inverse) if product is None else self._maps.times(self._inverse, product)
+        return wide.add(-pull, target, self._inverse)
+
+    def measure_aim(self, target: float, product: Wide | None) -> Wide:
+        return self._maps.measure(self._aim(target, product))
+
+    def dual_step(self, target: float, product: Wide) -> Wide:
+        aim = self._aim(target, product)
+        return wide.add(-self._point.dual, 0.5, wide.add(aim, 1.0, aim[self._maps.mirror]))
+
+    def direction(self, sigma: float, mu: float, curvature: Direction | None = None) -> Direction:
+        """The dual residual falls only as fast as the gap, which keeps x small enough to round."""
+
+        def solve(aim: Wide) -> Wide:
+            return wide.solve(self._schur, wide.add(wide.add(aim, -1.0, self._maps.c), sigma, self.dual_residual))
+
+        return hkm_direction(self, self._point.dual, solve, sigma * mu, self.slack_residual, curvature)
+
+    def moved(self, direction: Direction) -> tuple[_Triple, float]:
         """Return the point most of the way to the boundary, and the shorter of its two steps."""
-        primal, dual = (self._algebra.step(*pair) for pair in zip(self._factors, direction[1:], strict=True))
-        parts = zip(self._point, (primal, primal, dual), direction, strict=True)
+        primal, dual = map(self._maps.step, self._factors, (direction.slack, direction.dual))
+        parts = zip(
+            self._point, (primal, primal, dual), (direction.x, direction.slack, direction.dual), strict=True
+        )
         return _Triple(*(wide.add(*part) for part in parts)), min(primal, dual)
 
 
-def continue_extended(problem: SDP, start: Point, monitor: Monitor) -> None:
+def continue_extended(problem: SDPData, start: Point, monitor: Monitor) -> None:
     """Follow the path from an interior point, and report each iterate rounded to double."""
     assert start.slack is not None
-    algebra, units, order = _Algebra(problem), problem._units, problem._layout.order
-    point, step, fruitless = _Triple(start.x + 0j, start.slack + 0j, start.dual + 0j), 0.0, 0
+    maps, units, order = _Maps(problem), problem.units, problem.layout.order
+    point, step, fruitless = (
+        _Triple(wide.widened(start.x), wide.widened(start.slack), wide.widened(start.dual)),
+        0.0,
+        0,
+    )
     for _ in monitor.iterations(_ITERATIONS):
-        newton = _Newton(algebra, point)
-        upper, lower = wide.dot(algebra.c, point.x), wide.dot(algebra.constant, point.dual)
+        newton = _Newton(maps, point)
+        upper, lower = wide.dot(maps.c, point.x), wide.dot(maps.constant, point.dual)
         mu = wide.dot(point.slack, point.dual) / order
         gap = max(mu * order, abs(upper - lower)) / units.gap_scale(upper, lower)
         infeasible = (
-            units.slack_weight * norm(newton.slack_residual.real),
-            units.dual_error(newton.dual_residual.real),
+            units.slack_weight * norm(wide.rounded(newton.slack_residual)),
+            units.dual_error(wide.rounded(newton.dual_residual)),
         )
-        rounded = Point(point.x.real.copy(), point.dual.real.copy(), point.slack.real.copy())
+        rounded = Point(wide.rounded(point.x), wide.rounded(point.dual), wide.rounded(point.slack))
         error = max(gap, *infeasible)
         # Rounding can spoil a point whose own errors are small, so each one is verified.
         fruitless += monitor.check(rounded).error > 2 * error

@@ -3,22 +3,24 @@
 import math
 from collections.abc import Callable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt import memory
 from hybridopt.arrays import Floats, norm
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler
-from hybridopt.problems.coupling import sparse_schur
-from hybridopt.problems.sdp import SDP
+from hybridopt.blocks.hkm import Direction
+from hybridopt.blocks.schur.dense import SchurAssembler
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.structure.coupling import sparse_schur
+from hybridopt.linalg.cg import Map, conjugate_gradients
+from hybridopt.runtime import memory
 from hybridopt.solver import Monitor
 
 from . import InexactOptions, schur_bytes
-from .cg import Map, conjugate_gradients
 from .costs import kernel_costs, thesis_costs
 from .direct import DirectSolver
-from .iterate import Direction, Iterate, Residuals
+from .iterate import Iterate, Residuals
 from .preconditioners import MatrixFree
 from .projection import Projection
 from .single import SingleFactor
@@ -42,10 +44,17 @@ class Stage(IntEnum):
 _NAMES = {Stage.SINGLE: "a single-precision factor", Stage.DIRECT: "direct solves"}
 
 
+class _Solution(NamedTuple):
+    x: Floats
+    residual: Floats
+    steps: int
+    converged: bool
+
+
 class InexactSolver:
     def __init__(
         self,
-        problem: SDP,
+        problem: SDPData,
         operator: Operator,
         assembler: SchurAssembler,
         options: InexactOptions,
@@ -53,12 +62,16 @@ class InexactSolver:
     ) -> None:
         self._problem, self._operator, self._options, self._monitor = problem, operator, options, monitor
         self._assembler = assembler
-        constant_fills = 2 * problem._constant_count > operator.size
+        constant_fills = 2 * problem.constant_count > operator.size
         self._bare = Operator(problem, with_constant=False) if constant_fills else operator
         self._thesis = options.switch == "thesis"
         sparse = sparse_schur(problem)
         self._costs = thesis_costs(operator) if self._thesis else kernel_costs(self._bare, assembler, sparse)
-        self._fits = _MEMORY_SHARE * memory.available() / schur_bytes(problem) * 8  # bytes an entry
+        room = _MEMORY_SHARE * memory.available()
+        self._double_factor_fits, self._single_factor_fits = (
+            schur_bytes(problem) <= room,
+            schur_bytes(problem) / 2 <= room,
+        )
         self._stages = self._plan()
         self._free: MatrixFree | None = None
         self._single: SingleFactor | None = None
@@ -76,12 +89,14 @@ class InexactSolver:
         if (
             options.preconditioner == "auto"
             and not self._thesis
-            and self._fits >= 4
-            and (pays or self._fits < 8)
+            and self._single_factor_fits
+            and (pays or not self._double_factor_fits)
             and costs.single < math.inf
         ):
             stages.append(Stage.SINGLE)
-        return stages + [Stage.DIRECT] * (self._fits >= 8)
+        if self._double_factor_fits:
+            stages.append(Stage.DIRECT)
+        return stages
 
     @property
     def _budget(self) -> float:
@@ -165,7 +180,7 @@ class InexactSolver:
         return lambda residual: self._harm(residual) <= goal
 
     def _harm(self, residual: Floats) -> float:
-        return self._problem._units.harm(residual, self._point.x, self._residuals.gap_scale)
+        return self._problem.units.harm(residual, self._point.x, self._residuals.gap_scale)
 
     def _is_small(self, residual: Floats) -> bool:
         """Condition (4.11): in the thesis's own norms for its rule, and else in the verifier's."""
@@ -187,9 +202,7 @@ class InexactSolver:
             x = np.zeros_like(rhs) if self._guess is None else self._guess
             residual = rhs - self._product(x) if x.any() else rhs
             most = _MOST_STEPS if len(self._stages) == 1 else len(rhs) if self._thesis else self._affordable()
-            found = conjugate_gradients(
-                self._product, self._precondition, x, residual, self._test(rhs, final), most, self._monitor
-            )
+            found = self._iterate(x, residual, self._test(rhs, final), most)
             self._guess = found.x
             self._steps[final] += found.steps
             self._spent += found.steps * self._step_cost
@@ -202,6 +215,16 @@ class InexactSolver:
             self._switch("CG did not converge in time")
             self._prepare()
         return self._direct.solve(rhs, final)
+
+    def _iterate(self, x: Floats, residual: Floats, suffices: Callable[[Floats], bool], most: int) -> _Solution:
+        """Improve x until `suffices(residual)`, or for `most` steps."""
+        found = _Solution(x, residual, 0, suffices(residual))
+        steps = conjugate_gradients(self._product, self._precondition, x, residual)
+        while not found.converged and found.steps < most:
+            if (step := next(steps, None)) is None or self._monitor.finished:
+                return found._replace(steps=found.steps + 1)
+            found = _Solution(step.x, step.residual, found.steps + 1, suffices(step.residual))
+        return found
 
     def _affordable(self) -> int:
         """What is spent is gone, so a solve may go on for as long as the next stage would take."""
@@ -225,7 +248,7 @@ class InexactSolver:
 
     def explain(self) -> None:
         """Say so if memory is why there is no verdict."""
-        if self._fits < 8 and self.fell_short and not self._monitor.finished:
+        if not self._double_factor_fits and self.fell_short and not self._monitor.finished:
             size = memory.describe(schur_bytes(self._problem))
             self._monitor.note(
                 f"the Schur matrix ({size}) does not fit in memory, and CG alone limits the accuracy"

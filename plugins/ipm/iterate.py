@@ -4,21 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hybridopt.arrays import Floats, largest
+from hybridopt.blocks import algebra
+from hybridopt.blocks.boundary import step_to_boundary
+from hybridopt.blocks.hkm import Direction
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.point import Point
+from hybridopt.conic.sdp.units import Units
 from hybridopt.errors import NumericalError
-from hybridopt.kernels import blocks
-from hybridopt.kernels.boundary import step_to_boundary
-from hybridopt.kernels.operator import Operator
-from hybridopt.problems.point import Point
-from hybridopt.problems.units import Units
 
 _RETREAT, _RETREATS = 0.85, 30  # when a step that an estimate allowed leaves the cone
-
-
-@dataclass(eq=False)
-class Direction:
-    x: Floats
-    slack: Floats  # packed
-    dual: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +28,7 @@ class Iterate:
 
     @cached_property
     def slack_inverse(self) -> Floats:
-        return blocks.inverse(self.operator.layout, self.slack_factor)
+        return algebra.inverse(self.operator.layout, self.slack_factor)
 
     @cached_property
     def packed_dual(self) -> Floats:
@@ -62,7 +56,7 @@ class Iterate:
         layout = self.operator.layout
         for _ in range(_RETREATS):
             slack = self.slack + primal * direction.slack
-            if blocks.factor_in_place(layout, slack_factor := self.operator.unpack(slack)):
+            if algebra.factor_in_place(layout, slack_factor := self.operator.unpack(slack)):
                 break
             primal *= _RETREAT
         else:
@@ -70,7 +64,7 @@ class Iterate:
         for _ in range(_RETREATS):
             matrix = dual * direction.dual
             matrix += self.dual
-            if (dual_factor := blocks.cholesky(layout, matrix)) is not None:
+            if (dual_factor := algebra.cholesky(layout, matrix)) is not None:
                 moved = Iterate(
                     self.operator, self.x + primal * direction.x, slack, matrix, slack_factor, dual_factor
                 )
@@ -102,7 +96,8 @@ class Residuals:
         self.objective = float(operator.c @ point.x)
         self.dual_objective = operator.inner(operator.constant, point.packed_dual)
         self.gap_scale = units.gap_scale(self.objective, self.dual_objective)
-        self.primal_error = units.slack_weight * operator.norm(self.slack)
+        self.slack_norm = operator.norm(self.slack)
+        self.primal_error = units.slack_weight * self.slack_norm
         self.dual_error = units.dual_error(self.dual)
         self.complementarity = point.mu * operator.layout.order / self.gap_scale
         self.gap = max(self.complementarity, abs(self.objective - self.dual_objective) / self.gap_scale)

@@ -1,29 +1,27 @@
 """The path-following loop, which `ipm` and `inexact` share."""
 
-import numpy as np
-
-from hybridopt.arrays import norm
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.point import Point
+from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.errors import NumericalError
-from hybridopt.kernels.operator import Operator
-from hybridopt.problems.point import Point, Ray
-from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor
 
 from . import IPMOptions
 from .costs import extended_operations
 from .iterate import Iterate, Residuals
 from .newton import SchurSolver
-from .progress import Progress
+from .progress import Stall
 from .start import first_iterate
 from .steps import fixed_sigma_step, predictor_corrector_step
 
 _ITERATIONS = 200
-_DIVERGED = 1e-7  # how small the data is beside an iterate that may be a ray
+
 _SMALL = 4e7  # double-double operations an iteration, about a tenth of a second
 
 
 def follow_path(
-    problem: SDP,
+    problem: SDPData,
     operator: Operator,
     schur: SchurSolver,
     monitor: Monitor,
@@ -31,13 +29,15 @@ def follow_path(
     options: IPMOptions,
 ) -> None:
     extends = options.extended if options.extended is not None else extended_operations(problem) <= _SMALL
-    point, progress, step = first_iterate(problem, operator, start), Progress(hasty=extends), 0.0
+    point, stall, step = first_iterate(problem, operator, start), Stall(hasty=extends), 0.0
+    rays = RayWatch(problem, monitor)
     for _ in monitor.iterations(_ITERATIONS):
-        residuals = Residuals(point, problem._units)
-        _offer_rays(monitor, point, residuals)
+        residuals = Residuals(point, problem.units)
+        rays.watch_dual(point.dual, residuals.dual_objective, operator.c - residuals.dual)
+        rays.watch_variables(point.x, residuals.objective, residuals.slack_norm)
         if _report(monitor, point, residuals, step, schur):
             return
-        if progress.stalled(point, residuals, step):
+        if stall.is_reached(point, residuals, step):
             break
         try:
             schur.update(point, residuals)
@@ -54,7 +54,7 @@ def follow_path(
         from .extended import continue_extended
 
         monitor.phase = "double-double"
-        continue_extended(problem, progress.sound(), monitor)
+        continue_extended(problem, stall.sound(), monitor)
 
 
 def _report(monitor: Monitor, point: Iterate, residuals: Residuals, step: float, schur: SchurSolver) -> bool:
@@ -68,14 +68,3 @@ def _report(monitor: Monitor, point: Iterate, residuals: Residuals, step: float,
         step=step,
         **schur.log(),
     )
-
-
-def _offer_rays(monitor: Monitor, point: Iterate, residuals: Residuals) -> None:
-    """Show the verifier an x or a Y that has grown so large that it looks like a ray."""
-    operator = point.operator
-    constant = operator.norm(operator.constant)
-    if norm(operator.c - residuals.dual) * constant < _DIVERGED * residuals.dual_objective:
-        monitor.check(Ray(np.zeros_like(point.x), point.dual))
-    rest = operator.constant + residuals.slack
-    if operator.norm(rest) * norm(operator.c) < -_DIVERGED * residuals.objective:
-        monitor.check(Ray(point.x, np.zeros_like(point.dual)))

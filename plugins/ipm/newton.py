@@ -1,18 +1,14 @@
-"""The HKM direction. With `V = S^-1` and the residuals `R = sum x_i F_i - F_0 - S`, `r_i = c_i - F_i.Y`:
-
-dS = R + sum dx_i F_i
-dY = target * V - Y - sym(V (dS Y + dS' dY'))     (dS' and dY' are the predictor's)
-M dx = F.(target * V - sym(V (R Y + dS' dY'))) - c,   M_ij = trace(F_i Y F_j V)
-"""
+"""The Newton direction, from slacks that are packed on the data's pattern."""
 
 from typing import Protocol
 
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels import blocks
+from hybridopt.blocks import algebra
+from hybridopt.blocks.hkm import Direction, hkm_direction
 
-from .iterate import Direction, Iterate, Residuals
+from .iterate import Iterate, Residuals
 
 
 class SchurSolver(Protocol):
@@ -34,20 +30,42 @@ class SchurSolver(Protocol):
         """Return the columns that it adds to the log."""
 
 
+class _PackedAlgebra:
+    def __init__(self, point: Iterate) -> None:
+        self._point, self._operator = point, point.operator
+
+    def combine(self, x: Floats) -> Floats:
+        return self._operator.combine(x)
+
+    def add_slacks(self, first: Floats, second: Floats) -> Floats:
+        return first + second
+
+    def times(self, slack: Floats, full: Floats, onto: Floats | None) -> Floats:
+        return self._operator.times(slack, full, onto)
+
+    def measure_aim(self, target: float, product: Floats | None) -> Floats:
+        operator, inverse = self._operator, self._point.slack_inverse
+        aim = target * operator.pack(inverse) if target else np.zeros(operator.size)
+        if product is not None:
+            aim -= operator.pack_product(inverse, product)
+        return operator.measure(aim)
+
+    def dual_step(self, target: float, product: Floats) -> Floats:
+        point = self._point
+        dual = algebra.symmetric_product(self._operator.layout, point.slack_inverse, product)
+        algebra.combine(target, point.slack_inverse, -1.0, point.dual, -1.0, dual)
+        return dual
+
+
 def newton_direction(
     schur: SchurSolver, point: Iterate, residuals: Residuals, target: float, curvature: Direction | None = None
 ) -> Direction:
-    operator, final = point.operator, target > 0
-    known = operator.times(residuals.slack, point.dual) if residuals.slack_matters else None
-    if curvature is not None:
-        known = operator.times(curvature.slack, curvature.dual, known)
-    aim = target * operator.pack(point.slack_inverse) if final else np.zeros(operator.size)
-    if known is not None:
-        aim -= operator.pack_product(point.slack_inverse, known)
-    x = schur.solve(operator.measure(aim) - operator.c, final)
-    slack = operator.combine(x)
-    dual = operator.sandwich(point.slack_inverse, slack, point.dual, known)
-    blocks.combine(target, point.slack_inverse, -1.0, point.dual, -1.0, dual)
-    direction = Direction(x, slack + residuals.slack if residuals.slack_matters else slack, dual)
+    final = target > 0
+
+    def solve(aim: Floats) -> Floats:
+        return schur.solve(aim - point.operator.c, final)
+
+    residual = residuals.slack if residuals.slack_matters else None
+    direction = hkm_direction(_PackedAlgebra(point), point.dual, solve, target, residual, curvature)
     schur.polish(direction, final)
     return direction

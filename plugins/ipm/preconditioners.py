@@ -12,12 +12,12 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from hybridopt import memory
 from hybridopt.arrays import Floats
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import factor_matrix, solve_factored
+from hybridopt.blocks.schur.dense import factor_matrix, solve_factored
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.linalg.cg import Map
+from hybridopt.runtime import memory
 
-from .cg import Map
 from .costs import low_rank_costs
 from .iterate import Iterate
 
@@ -52,8 +52,8 @@ class MatrixFree:
     def _large_parts(self, point: Iterate) -> list[tuple[int, Floats, Floats]]:
         """Return each block that has large eigenvalues, with the excess of those and their vectors."""
         layout, room, found = self._operator.layout, self._room, []
-        for block in np.flatnonzero(layout.sizes >= _SMALLEST_BLOCK).tolist():
-            n = int(layout.sizes[block])
+        for block in np.flatnonzero(layout.psd_orders >= _SMALLEST_BLOCK).tolist():
+            n = int(layout.orders[block])
             if most := min(room // n, n // 2, self._most_rank):
                 values, vectors = scipy.linalg.eigh(
                     layout.block(point.dual, block), subset_by_index=(n - most - 1, n - 1), check_finite=False

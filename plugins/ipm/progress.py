@@ -1,8 +1,7 @@
 """Noticing that the iteration has stalled."""
 
-import math
-
-from hybridopt.problems.point import Point
+from hybridopt.conic.sdp.point import Point
+from hybridopt.engine.progress import Progress
 
 from .iterate import Iterate, Residuals, Snapshot
 
@@ -13,11 +12,10 @@ _SOUND_STEP = 0.4  # a point reached by so long a step is well inside the cone
 _HUGE = 1e100
 
 
-class Progress:
+class Stall:
     def __init__(self, hasty: bool) -> None:
         """`hasty` gives up early, because more precision is at hand."""
-        self._hasty, self._idle = hasty, 0
-        self._best = [math.inf] * 5
+        self._hasty, self._progress = hasty, Progress(_GAIN)
         self._sound: Snapshot | None = None
 
     def sound(self) -> Point:
@@ -25,18 +23,17 @@ class Progress:
         assert self._sound is not None
         return self._sound()
 
-    def stalled(self, point: Iterate, residuals: Residuals, step: float) -> bool:
-        error, endgame = residuals.error, self._best[0] < _ENDGAME
+    def is_reached(self, point: Iterate, residuals: Residuals, step: float) -> bool:
+        error, endgame = residuals.error, self._progress.best < _ENDGAME
         # Far from a solution any one residual may lead, and on the way to a ray the objectives grow.
         parts = (residuals.primal_error, residuals.dual_error, residuals.complementarity * residuals.gap_scale)
         measures = (
             [error] if endgame else [error, *(max(part, 1e-3 * error) for part in parts), 1 / residuals.gap_scale]
         )
-        self._idle += 1
-        if self._hasty and (self._sound is None or (error < self._best[0] and step >= _SOUND_STEP)):
+        if self._hasty and (self._sound is None or (error < self._progress.best and step >= _SOUND_STEP)):
             self._sound = point.snapshot()
-        for index, measure in enumerate(measures):
-            if measure < _GAIN * self._best[index]:
-                self._best[index], self._idle = measure, 0
-        patience = _PATIENCE if not endgame else _HASTY_PATIENCE if self._hasty else _ENDGAME_PATIENCE
-        return self._idle >= patience or not residuals.gap_scale < _HUGE
+        self._progress.observe(*measures)
+        patience = _PATIENCE
+        if endgame:
+            patience = _HASTY_PATIENCE if self._hasty else _ENDGAME_PATIENCE
+        return self._progress.idle >= patience or not residuals.gap_scale < _HUGE

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.factor import symmetric_lu
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler, SchurFactor
+from hybridopt.blocks.schur.dense import SchurAssembler, SchurFactor
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.linalg.factor import symmetric_lu
 
 _SPARSE_BELOW = 0.05  # the share of nonzeros in the Gram matrix up to which it is factored as sparse
 _RIDGE = 1e-14  # of the diagonal, for matrices that are nearly dependent

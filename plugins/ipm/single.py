@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels.schur import SchurAssembler
+from hybridopt.blocks.schur.dense import SchurAssembler
+from hybridopt.linalg.cg import Map
 
-from .cg import Map
 from .iterate import Iterate
 
 _SHIFTS = (4e-7, 3e-6, 3e-5)  # relative to the diagonal; past the first, CG takes longer than a direct solve

@@ -4,23 +4,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from hybridopt.arrays import Floats, Ints
+from hybridopt.blocks.schur.dense import SHIFTS
+from hybridopt.blocks.schur.sparse import SparseFactor, SparseSchurAssembler, fill_reducing_order
+from hybridopt.conic.sdp.data import SDPData
 from hybridopt.errors import NumericalError
-from hybridopt.kernels.schur import SHIFTS
-from hybridopt.kernels.sparse_schur import SparseFactor, SparseSchurAssembler, fill_reducing_order
-from hybridopt.problems.sdp import SDP
 
 
 class SparseSchurFactor:
     """Stands in for `SchurFactor`."""
 
-    def __init__(self, problem: SDP) -> None:
-        constraints = problem._entries.take(slice(problem._constant_count, None))
-        self._assembler = SparseSchurAssembler(problem._layout, constraints, len(problem.c))
+    def __init__(self, problem: SDPData) -> None:
+        constraints = problem.constraint_entries
+        self._assembler = SparseSchurAssembler(problem.layout, constraints, len(problem.c))
         # Ones everywhere, since the identity would leave zeros that later iterates fill.
-        ones = np.ones(problem._layout.length)
+        ones = np.ones(problem.layout.length)
         sizes = constraints._replace(value=np.abs(constraints.value))
         self._order: Ints = fill_reducing_order(
-            SparseSchurAssembler(problem._layout, sizes, len(problem.c)).assemble(ones, ones)
+            SparseSchurAssembler(problem.layout, sizes, len(problem.c)).assemble(ones, ones)
         )
         self._shifts = list(SHIFTS)
 

@@ -1,6 +1,8 @@
 """The rules that pick a direction and its step lengths."""
 
-from .iterate import Direction, Iterate, Residuals
+from hybridopt.blocks.hkm import Direction
+
+from .iterate import Iterate, Residuals
 from .newton import SchurSolver, newton_direction
 
 Step = tuple[Direction, tuple[float, float]]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from hybridopt.arrays import Floats, norm, sums
-from hybridopt.problems.factored import FactoredPoint
+from hybridopt.conic.sdp.factored import FactoredPoint
 
 from .model import Model
 

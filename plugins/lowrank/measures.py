@@ -11,7 +11,7 @@ class Measures:
     """All but the slack's negativity, which takes a Lanczos run."""
 
     def __init__(self, point: Lagrangian) -> None:
-        model, units, leak = point.model, point.model.problem._units, point.leak()
+        model, units, leak = point.model, point.model.problem.units, point.leak()
         self.objective = float(model.problem.c @ point.variables())
         self.dual_objective = float(point.dual_objective())
         gap_scale = units.gap_scale(self.objective, self.dual_objective)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopt.arrays import Floats, Ints, norm, pointers, sums
-from hybridopt.kernels import lanes, sparse
-from hybridopt.kernels.sparse import Rows
-from hybridopt.problems.sdp import SDP
-from hybridopt.problems.spheres import find_spheres
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.structure.spheres import find_spheres
+from hybridopt.linalg import lanes, sparse
+from hybridopt.linalg.sparse import Rows
 
 from .pieces import Pieces
 
@@ -28,13 +28,13 @@ class _Outer(NamedTuple):
     sign: float
 
 
-def _outer_products(problem: SDP, starts: Ints) -> list[_Outer]:
+def _outer_products(problem: SDPData, starts: Ints) -> list[_Outer]:
     """Return the matrices of rank one that are dense, or whose product with Y has to vanish."""
-    (row, col), value, lengths = problem._rows, problem._entries.value, np.diff(starts)
+    (row, col), value, lengths = problem.rows, problem.entries.value, np.diff(starts)
     orders = np.rint((np.sqrt(8 * lengths + 1) - 1) / 2).astype(int)
     least = np.concatenate(([_DENSE_FROM], np.where(problem.c == 0, 1, _DENSE_FROM)))
     candidates = np.flatnonzero((orders * (orders + 1) == 2 * lengths) & (orders >= least))
-    found, vector = [], np.zeros(problem._layout.order)
+    found, vector = [], np.zeros(problem.layout.order)
     for k in candidates[row[starts[candidates]] == col[starts[candidates]]].tolist():
         top, whole, corner = slice(starts[k], starts[k] + orders[k]), slice(*starts[k : k + 2]), value[starts[k]]
         vector[col[top]] = value[top] / np.sqrt(abs(corner))
@@ -51,9 +51,9 @@ class Model:
     Matrices are numbered as SDPA's, and are scaled so that the last two kinds have norm 1.
     """
 
-    def __init__(self, problem: SDP) -> None:
-        self.problem, self.order = problem, problem._layout.order
-        starts = problem._entries.starts(len(problem.c))
+    def __init__(self, problem: SDPData) -> None:
+        self.problem, self.order = problem, problem.layout.order
+        starts = problem.entries.starts(len(problem.c))
         self._find_spheres()
         outers = [outer for outer in _outer_products(problem, starts) if outer.matrix - 1 not in self.spheres]
         matrix, row, col, value = self._scaled_entries(starts, outers)
@@ -82,15 +82,15 @@ class Model:
         self.curvature = np.concatenate((1 / self.members[:-1], [0.0]))
         self.row_scale = np.ones(self.order)
         self.row_scale[on_sphere] = (weight * self.members[self.group])[on_sphere] ** -0.5
-        self.slack_unit = self.problem._units.slack_weight / float(np.mean(self.row_scale**2))
+        self.slack_unit = self.problem.units.slack_weight / float(np.mean(self.row_scale**2))
 
     def _scaled_entries(self, starts: Ints, outers: list[_Outer]) -> tuple[Ints, ...]:
         """Return both triangles of all matrices but the spheres', and set the `links` to the extra rows."""
-        entries, scale = self.problem._entries, self.row_scale
+        entries, scale = self.problem.entries, self.row_scale
         plain = np.ones(len(starts) - 1, dtype=bool)
         plain[self.spheres + 1] = plain[[outer.matrix for outer in outers]] = False
         chosen = np.flatnonzero(np.repeat(plain, np.diff(starts)))
-        row, col = (index[chosen] for index in self.problem._rows)
+        row, col = (index[chosen] for index in self.problem.rows)
         vectors = [outer.vector * scale[outer.rows] for outer in outers]
         self.links = Rows(
             pointers(np.array([len(vector) for vector in vectors], dtype=int)),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hybridopt.arrays import Floats, Ints, pointers, sums
-from hybridopt.kernels.sparse import Rows, row_products
+from hybridopt.linalg.sparse import Rows, row_products
 
 
 class Pieces:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt import memory
 from hybridopt.arrays import Floats
-from hybridopt.kernels import lanes
-from hybridopt.kernels.lanczos import Lanczos
-from hybridopt.problems.layout import Layout
+from hybridopt.blocks.layout import Layout
+from hybridopt.linalg import lanes
+from hybridopt.linalg.lanczos import Lanczos
+from hybridopt.runtime import memory
 
 from .lagrangian import Lagrangian
 from .model import Model
@@ -38,7 +38,7 @@ def greatest_rank(model: Model) -> int:
     problem = model.problem
     bytes_a_column = 8.0 * (10 * model.extended + 4 * len(model.pieces.shapes.starts))
     affordable = max(lanes.WIDTH, int(memory.available() / bytes_a_column))
-    return min(affordable, int(problem._layout.sizes.max(initial=1)) + 1, math.isqrt(2 * len(problem.c)) + 2)
+    return min(affordable, max(problem.layout.widest, 1) + 1, math.isqrt(2 * len(problem.c)) + 2)
 
 
 def principal_columns(layout: Layout, rows: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +59,7 @@ def principal_columns(layout: Layout, rows: Floats) -> tuple[Floats, Floats]:
 
 def grow(point: Lagrangian, spectrum: Lanczos, below: float, most: int) -> Growth | None:
     """Add columns along the directions outside the factor's range whose curvature is under `below`."""
-    rows, squares = principal_columns(point.model.problem._layout, point.factor[: point.model.order])
+    rows, squares = principal_columns(point.model.problem.layout, point.factor[: point.model.order])
     rank = len(squares)
     room = min(most, lanes.WIDTH * math.ceil((1 + _GROWTH) * max(rank, 1) / lanes.WIDTH)) - rank
     if room <= 0:

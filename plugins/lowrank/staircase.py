@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from hybridopt.arrays import norm
-from hybridopt.kernels import spectral
-from hybridopt.kernels.lanczos import Lanczos
-from hybridopt.problems.factored import FactoredPoint
-from hybridopt.problems.point import Ray
-from hybridopt.problems.sdp import SDP
+from hybridopt.blocks import spectral
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.factored import FactoredPoint
+from hybridopt.conic.sdp.rays import RayWatch
+from hybridopt.engine.progress import Progress
+from hybridopt.linalg.lanczos import Lanczos
 from hybridopt.solver import Monitor, Point
 
 from . import LowRankOptions, rank
@@ -38,12 +39,14 @@ _MOST_IN_A_RAY = 10**6  # entries; certificates are checked on full matrices
 _FAR = 1e12  # a penalty beside which the objective does not count
 
 
-def climb(problem: SDP, options: LowRankOptions, monitor: Monitor, start: Point | FactoredPoint | None) -> None:
+def climb(
+    problem: SDPData, options: LowRankOptions, monitor: Monitor, start: Point | FactoredPoint | None
+) -> None:
     model, random = Model(problem), np.random.default_rng(options.seed)
     most = min(options.max_rank or math.inf, rank.greatest_rank(model))
     point = _first_point(model, start, min(options.rank or rank.first_rank(model), most), most, random)
     region, spectrum, subproblem = TrustRegion(), _Spectrum(int(most), random), _Subproblem()
-    progress, aim = _Progress(options.patience), monitor.tol
+    progress, aim = _Stall(options.patience), monitor.tol
     for _ in monitor.iterations(_ITERATIONS):
         measures = Measures(point)
         solved, growth = subproblem.is_solved(point, measures, region.promise, aim), None
@@ -72,7 +75,7 @@ def _first_point(
 ) -> Lagrangian:
     rows, x = random.standard_normal((model.order, int(columns))) / math.sqrt(columns), np.zeros(len(model.norms))
     if start is not None:
-        layout = model.problem._layout
+        layout = model.problem.layout
         if isinstance(start, Point):
             values, vectors = spectral.eigen(layout, start.dual)
             start = FactoredPoint(start.x, spectral.factor_of(layout, values, vectors, values > 0))
@@ -105,11 +108,11 @@ def _report(monitor: Monitor, point: Lagrangian, measures: Measures, error: floa
 def _offer_rays(monitor: Monitor, point: Lagrangian) -> None:
     """An infeasible problem makes the multipliers or the factor run off along a certificate."""
     problem = point.model.problem
-    if problem._layout.length <= _MOST_IN_A_RAY:
-        last = point.snapshot()()
+    if problem.layout.length <= _MOST_IN_A_RAY:
         drift = Lagrangian(point.model, point.factor, 0 * point.x, _FAR * point.model.size).variables()
-        monitor.check(Ray(drift, 0 * (dual := last.expanded(problem).dual)))
-        monitor.check(Ray(0 * drift, dual))
+        rays = RayWatch(problem, monitor)
+        rays.offer_variables(drift)
+        rays.offer_dual(point.snapshot()().expanded(problem).dual)
 
 
 def _forcing(point: Lagrangian, aim: float) -> float:
@@ -177,16 +180,16 @@ class _Subproblem:
         return Lagrangian(point.model, point.factor, point.multipliers, penalty)
 
 
-class _Progress:
+class _Stall(Progress):
     """Notices when the error has not halved for `patience` steps that took as much work as all before them."""
 
     def __init__(self, patience: int) -> None:
-        self._patience, self._idle, self._products, self.best = patience, 0, 0, math.inf
+        super().__init__(gain=0.5)
+        self._patience, self._products = patience, 0
 
     def stalled(self, error: float, products: int) -> bool:
-        self._idle += 1
-        if error < 0.5 * self.best:
-            self.best, self._idle, self._products = error, 0, products
-        spent = products >= 2 * self._products or self._idle > 3 * self._patience
+        if self.observe(error):
+            self._products = products
+        spent = products >= 2 * self._products or self.idle > 3 * self._patience
         crawling = products > 2 * self._products + _PRODUCTS_A_STEP * self._patience
-        return (self._idle > self._patience and spent) or crawling or not error < _DIVERGED
+        return (self.idle > self._patience and spent) or crawling or not error < _DIVERGED

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopt.arrays import Floats, Ints
-from hybridopt.kernels import lanes
-from hybridopt.kernels.jit import inner, kernel
-from hybridopt.kernels.lanes import WIDTH, add_times, load, store, times, total
-from hybridopt.kernels.sparse import Rows, multiply
+from hybridopt.linalg import lanes
+from hybridopt.linalg.lanes import WIDTH, add_times, load, store, times, total
+from hybridopt.linalg.sparse import Rows, multiply
+from hybridopt.runtime.jit import inner, kernel
 
 from .lagrangian import Lagrangian
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from hybridopt.problems.nonlinear import NonlinearProblem
-from hybridopt.problems.sdp import SDP
+from hybridopt.conic.sdp.problem import SDP
+from hybridopt.nonlinear.base import NonlinearProblem
 from hybridopt.solver import Monitor, Solver, hookimpl, option
 
 
@@ -33,12 +33,15 @@ class NLSDP:
     accepts = (NonlinearProblem, SDP)
 
     def memory(self, problem: SDP) -> float:
-        return 8.0 * (2 * len(problem.c) ** 2 + 24 * problem._layout.length)
+        return 8.0 * (2 * len(problem.c) ** 2 + 24 * problem.data.layout.length)
 
     def solve(self, problem: Any, options: NLSDPOptions, monitor: Monitor, start: Any) -> None:
         from .phases import solve_linear, solve_nonlinear
 
-        (solve_linear if isinstance(problem, SDP) else solve_nonlinear)(problem, options, monitor, start)
+        if isinstance(problem, SDP):
+            solve_linear(problem.data, options, monitor, start)
+        else:
+            solve_nonlinear(problem, options, monitor, start)
 
 
 @hookimpl

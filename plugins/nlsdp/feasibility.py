@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from hybridopt.arrays import Floats
-from hybridopt.problems.layout import Layout
-from hybridopt.problems.nonlinear.functions import Derivatives, Functions, Values
+from hybridopt.blocks.layout import Layout
+from hybridopt.nonlinear.functions import Derivatives, Functions, Values
 
 _NOTHING = np.zeros(0)
 _PROXIMITY = 1e-6  # added to the Hessians, since a feasible set has directions that nothing else holds

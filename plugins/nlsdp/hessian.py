@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas
 
-from hybridopt import memory
 from hybridopt.arrays import Floats
-from hybridopt.kernels.schur import factor_matrix
+from hybridopt.blocks.schur.dense import factor_matrix
+from hybridopt.runtime import memory
 
 from .iterate import Iterate
 

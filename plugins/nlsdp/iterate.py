@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels import blocks
-from hybridopt.problems.layout import Layout
-from hybridopt.problems.nonlinear.callback import Undefined
-from hybridopt.problems.nonlinear.functions import Derivatives, Values
+from hybridopt.blocks import algebra
+from hybridopt.blocks.layout import Layout
+from hybridopt.nonlinear.callback import Undefined
+from hybridopt.nonlinear.functions import Derivatives, Values
 
 
 class Program(Protocol):
@@ -34,10 +34,9 @@ class Cone:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.diagonal, self.order = layout, layout.diagonal(), layout.order
-        self._powers = np.repeat(np.where(layout.sizes > 0, 2.0, 1.0), np.abs(layout.sizes))
 
     def log_det(self, factor: Floats) -> float:
-        return float(self._powers @ np.log(factor[self.diagonal]))
+        return algebra.log_det(self.layout, factor)
 
     def lifted(self, matrix: Floats, lift: Floats | None) -> Floats:
         """Return `matrix + diag(lift)`."""
@@ -83,11 +82,11 @@ class Iterate:
 
     @cached_property
     def inverse(self) -> Floats:
-        return blocks.inverse(self.cone.layout, self.factor)
+        return algebra.inverse(self.cone.layout, self.factor)
 
     @cached_property
     def dual_inverse(self) -> Floats:
-        return blocks.inverse(self.cone.layout, self.dual_factor)
+        return algebra.inverse(self.cone.layout, self.dual_factor)
 
     @cached_property
     def complementarity(self) -> float:
@@ -117,8 +116,8 @@ def interior(
 ) -> Iterate | None:
     """Return the iterate, or None unless both matrices are positive definite."""
     matrix = cone.lifted(values.matrix, lift)
-    if (factor := blocks.cholesky(cone.layout, matrix)) is None:
+    if (factor := algebra.cholesky(cone.layout, matrix)) is None:
         return None
-    if (dual_factor := blocks.cholesky(cone.layout, dual)) is None:
+    if (dual_factor := algebra.cholesky(cone.layout, dual)) is None:
         return None
     return Iterate(program, cone, values, lift, matrix, factor, y, dual, dual_factor)

@@ -6,9 +6,9 @@ F = f - mu log det X + rho |g|_1 + nu (X.Z - mu log det X - mu log det Z).
 import numpy as np
 
 from hybridopt.arrays import EPSILON, Floats, norm
-from hybridopt.kernels.boundary import step_to_boundary
-from hybridopt.problems.nonlinear.callback import Undefined
-from hybridopt.problems.nonlinear.functions import Values
+from hybridopt.blocks.boundary import step_to_boundary
+from hybridopt.nonlinear.callback import Undefined
+from hybridopt.nonlinear.functions import Values
 
 from .iterate import Direction, Iterate, interior, values_at
 from .newton import NewtonSystem

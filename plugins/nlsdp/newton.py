@@ -9,10 +9,12 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
+from hybridopt.blocks import algebra
+from hybridopt.blocks.hkm import hkm_direction
+from hybridopt.blocks.schur import saddle
 from hybridopt.errors import NumericalError
-from hybridopt.kernels import blocks
 
-from . import NLSDPOptions, linear, scaling
+from . import NLSDPOptions, scaling
 from .hessian import DampedBFGS, ExactHessian, ShiftedHessian
 from .iterate import Direction, Iterate, Program
 
@@ -22,6 +24,37 @@ _NONCONVEX_ROUNDING = 1e-14
 _FIRST_SHIFT, _LEAST_SHIFT, _GREATEST_SHIFT = 1e-4, 1e-14, 1e40
 _REFINEMENTS = 4
 _INVERSE_ITERATIONS = 20
+
+
+class _Products:
+    """The algebra of `hkm_direction`, whose Z is measured with the residual rather than apart from it.
+
+    The second-order term is taken with X^-1 under either scaling, so it is part of the aim.
+    """
+
+    def __init__(self, point: Iterate, left: Floats, predictor: Direction | None) -> None:
+        self._point, self._left, self._layout = point, left, point.cone.layout
+        self._lost = point.dual
+        if predictor is not None:
+            second_order = algebra.product(self._layout, predictor.matrix, predictor.dual)
+            self._lost = point.dual + algebra.symmetric_product(self._layout, point.inverse, second_order)
+
+    def combine(self, x: Floats) -> Floats:
+        return self._point.derivatives.matrix @ x
+
+    def add_slacks(self, first: Floats, second: Floats) -> Floats:
+        return first + second
+
+    def times(self, slack: Floats, full: Floats, onto: Floats | None) -> Floats:
+        product = algebra.product(self._layout, slack, full)
+        return product if onto is None else product + onto
+
+    def measure_aim(self, target: float, product: Floats | None) -> Floats:
+        return self.dual_step(target, product) @ self._point.derivatives.matrix
+
+    def dual_step(self, target: float, product: Floats | None) -> Floats:
+        aim = target * self._point.inverse - self._lost
+        return aim if product is None else aim - algebra.symmetric_product(self._layout, self._left, product)
 
 
 class NewtonSystem:
@@ -34,7 +67,7 @@ class NewtonSystem:
             self._curvature = ShiftedHessian() if options.shift == "hessian" else ExactHessian()
         else:
             self._curvature = DampedBFGS(program.count)
-        self._linear: linear.LinearSystem | None = None
+        self._linear: saddle.LinearSystem | None = None
         self._rounding = list(_ROUNDING if convex else [_NONCONVEX_ROUNDING])
         self.shift, self._last_shift = 0.0, 0.0
         self.point: Iterate | None = None
@@ -48,7 +81,7 @@ class NewtonSystem:
         self._hessian = self._curvature.at(point)
         self._left, self._right = self._scaling(point)
         parts = (derivatives.equalities, derivatives.matrix, self._hessian)
-        system = self._linear = self._linear or linear.choose(self._layout, *parts, self._options.factorization)
+        system = self._linear = self._linear or saddle.choose(self._layout, *parts, self._options.factorization)
         system.assemble(*parts, self._left, self._right)
         self._solve, self._transposed = system.solve, derivatives.matrix.T
         self._factor(system, 0.0)
@@ -61,7 +94,7 @@ class NewtonSystem:
         assert self._linear is not None
         self._factor(self._linear, max(100 * self.shift, _FIRST_SHIFT))
 
-    def _factor(self, system: linear.LinearSystem, least: float) -> None:
+    def _factor(self, system: saddle.LinearSystem, least: float) -> None:
         """Find a Levenberg-Marquardt shift that is about the least to give a descent direction."""
         self.shift = least
         while not system.factor(self.shift, self._rounding[0]):
@@ -78,8 +111,8 @@ class NewtonSystem:
 
     def _response(self, change: Floats) -> Floats:
         """Return `sym(U change V)`."""
-        return blocks.symmetric_product(
-            self._layout, self._left, blocks.product(self._layout, change, self._right)
+        return algebra.symmetric_product(
+            self._layout, self._left, algebra.product(self._layout, change, self._right)
         )
 
     def curvature(self, x: Floats) -> Floats:
@@ -89,18 +122,17 @@ class NewtonSystem:
     def direction(self, mu: float, tilt: Floats | None = None, predictor: Direction | None = None) -> Direction:
         """Aim at `X Z = mu I`, with `tilt` added to the gradient and the `predictor`'s term `dX dZ`."""
         point = self._point
-        aim = mu * point.inverse - point.dual
-        if predictor is not None:
-            second_order = blocks.product(self._layout, predictor.matrix, predictor.dual)
-            aim -= blocks.symmetric_product(self._layout, point.inverse, second_order)
-        residual = point.residual if tilt is None else point.residual + tilt
-        offset = None if point.lift is None else point.cone.lifted(np.zeros_like(aim), -point.lift)
-        if offset is not None:
-            aim -= self._response(offset)
-        x, y = self._solve(self._transposed @ aim - residual, -point.values.equalities)
-        change = point.derivatives.matrix @ x
-        direction = Direction(x, y, change if offset is None else change + offset, aim - self._response(change))
-        if not np.isfinite(x.sum() + y.sum() + direction.dual.sum()):
+        residual, y = point.residual if tilt is None else point.residual + tilt, point.y
+
+        def solve(aim: Floats) -> Floats:
+            nonlocal y
+            x, y = self._solve(aim - residual, -point.values.equalities)
+            return x
+
+        offset = None if point.lift is None else point.cone.lifted(np.zeros_like(point.dual), -point.lift)
+        found = hkm_direction(_Products(point, self._left, predictor), self._right, solve, mu, offset, None)
+        direction = Direction(found.x, y, found.slack, found.dual)
+        if not np.isfinite(found.x.sum() + y.sum() + found.dual.sum()):
             raise NumericalError("the Newton direction is not finite")
         return direction
 

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.point import Point
+from hybridopt.conic.sdp.rays import RayWatch
+from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
-from hybridopt.problems.nonlinear.functions import Functions, NonlinearPoint, Values
-from hybridopt.problems.nonlinear.problem import NonlinearSDP
-from hybridopt.problems.point import Point, Ray
-from hybridopt.problems.sdp import SDP
+from hybridopt.nonlinear.functions import Functions, NonlinearPoint, Values
+from hybridopt.nonlinear.kkt import KKTErrors
+from hybridopt.nonlinear.problem import NonlinearSDP
 from hybridopt.solver import Monitor
-from hybridopt.verify.kkt import KKTErrors
 
 from . import NLSDPOptions, start
 from .feasibility import Interior, Restoration
@@ -28,23 +30,21 @@ _ATTEMPTS = 5  # at finding a feasible point
 _SHORT_STEP, _SHORT_STEPS = 1e-3, 5  # so many such steps in a row will not reach the equalities
 
 
-class _Progress:
+class _Stall(Progress):
     """Notices when the method has stopped getting anywhere."""
 
     def __init__(self, tol: float, patience: int) -> None:
+        super().__init__(gain=0.9)
         self._tol, self._patience = tol, patience
-        self._best, self._objective, self._idle, self._short = np.full(4, math.inf), math.inf, 0, 0
+        self._objective, self._short = math.inf, 0
 
     def require(self, point: Iterate, error: float, step: float) -> None:
         objective, violation = point.values.objective, largest(point.values.equalities)
-        now = np.maximum([error, violation, point.largest_lift, point.complementarity], 1e-3 * self._tol)
-        improved = now < 0.9 * self._best
-        self._best[improved] = now[improved]
-        self._idle = 0 if improved.any() else self._idle + 1
+        self.observe(*np.maximum([error, violation, point.largest_lift, point.complementarity], 1e-3 * self._tol))
         if abs(objective - self._objective) > max(10 * self._tol, 1e-6) * (1 + abs(objective)):
-            self._objective, self._idle = objective, 0
+            self._objective, self.idle = objective, 0
         self._short = self._short + 1 if step < _SHORT_STEP and violation > self._tol else 0
-        if self._idle >= self._patience or self._short > _SHORT_STEPS:
+        if self.idle >= self._patience or self._short > _SHORT_STEPS:
             raise NumericalError("it made no more progress")
         if largest(point.values.x) > _DIVERGED or objective < -(_DIVERGED**2):
             raise NumericalError("the iterates grow without limit, so the problem may be unbounded")
@@ -63,7 +63,7 @@ def _descend(
     """Run SDPIP until `report` says stop. Return the last point, and the cause if it could not go on."""
     search = Search(point.program, options, convex, monitor.tol)
     search.begin(point)
-    progress = _Progress(monitor.tol, _PATIENCE if search.system.is_exact else 4 * _PATIENCE)
+    progress = _Stall(monitor.tol, _PATIENCE if search.system.is_exact else 4 * _PATIENCE)
     try:
         for _ in monitor.iterations(_ITERATIONS):
             error = error_of(point)
@@ -79,10 +79,12 @@ def _descend(
     return point, None
 
 
-def solve_linear(problem: SDP, options: NLSDPOptions, monitor: Monitor, first: Point | None) -> None:
-    functions, units = Functions.of_sdp(problem), problem._units
+def solve_linear(problem: SDPData, options: NLSDPOptions, monitor: Monitor, first: Point | None) -> None:
+    functions, units = Functions.of_sdp(problem), problem.units
     values = functions.values(np.zeros(functions.count) if first is None else first.x)
     constant = -functions.values(np.zeros(functions.count)).matrix
+
+    rays = RayWatch(problem, monitor)
 
     def error_of(point: Iterate) -> float:
         objective, bound = point.values.objective, float(constant @ point.dual)
@@ -92,10 +94,8 @@ def solve_linear(problem: SDP, options: NLSDPOptions, monitor: Monitor, first: P
 
     def report(point: Iterate, error: float, **columns: float) -> bool:
         x, objective, bound = point.values.x, point.values.objective, float(constant @ point.dual)
-        if norm(problem.c - point.residual) * norm(constant) < monitor.tol * bound:
-            monitor.check(Ray(np.zeros_like(x), point.dual))
-        if (norm(constant) + point.largest_lift) * norm(problem.c) < -monitor.tol * objective:
-            monitor.check(Ray(x, np.zeros_like(point.dual)))
+        rays.watch_dual(point.dual, bound, problem.c - point.residual)
+        rays.watch_variables(x, objective, point.largest_lift)
         return monitor.report(Point(x, point.dual, point.matrix), error, objective, bound, **columns)
 
     point = start.lifted(functions, values) if first is None else start.resumed(functions, values, first.dual)
@@ -110,12 +110,12 @@ def _kkt_error(point: Iterate) -> float:
 def solve_nonlinear(
     problem: NonlinearSDP, options: NLSDPOptions, monitor: Monitor, first: NonlinearPoint | None
 ) -> None:
-    functions = problem._functions
+    functions = problem.functions
     if options.hessian == "auto":
         options = replace(options, hessian="exact" if functions.hessian_calls() <= _AFFORDABLE_CALLS else "bfgs")
     monitor.details["hessian"] = options.hessian
-    run = _Run(functions, options, problem._convex, monitor)
-    values = functions.values((first or problem._checked_start({})).x)
+    run = _Run(functions, options, problem.is_convex, monitor)
+    values = functions.values((first or problem.checked_start({})).x)
     cause = None
     for attempt in range(_ATTEMPTS):
         point, cause = run.minimise(run.first_iterate(values))

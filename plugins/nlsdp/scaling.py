@@ -3,21 +3,11 @@
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels import dense
-from hybridopt.kernels.jit import kernel
-from hybridopt.kernels.lapack import (
-    LEFT,
-    LOWER,
-    NON_UNIT,
-    PLAIN,
-    TRANSPOSED,
-    VECTORS,
-    dgemm,
-    dsyevd,
-    dsygst,
-    dtrmm,
-)
-from hybridopt.problems.layout import Layout
+from hybridopt.blocks.layout import Layout
+from hybridopt.cones.kinds import Kind
+from hybridopt.linalg import dense
+from hybridopt.linalg.lapack import LEFT, LOWER, NON_UNIT, PLAIN, TRANSPOSED, dgemm, dsygst, dtrmm
+from hybridopt.runtime.jit import kernel
 
 from .iterate import Iterate
 
@@ -36,16 +26,17 @@ def nt(point: Iterate) -> tuple[Floats, Floats]:
 @kernel
 def _inverse_scaling_point(layout: Layout, matrix: Floats, dual_factor: Floats, out: Floats) -> None:
     """With `Z = L L'` and `L'X L = Q D Q'`, it is `B B'` for `B = L Q D^(-1/4)`."""
-    for b, n in enumerate(layout.sizes):
+    for b, kind in enumerate(layout.kinds):
+        n = layout.orders[b]
         at = layout.offsets[b]
-        for k in range(at, at - n):
-            out[k] = np.sqrt(dual_factor[k] / matrix[k])
-        if n > 0:
+        if kind == Kind.NONNEGATIVE:
+            for k in range(at, at + n):
+                out[k] = np.sqrt(dual_factor[k] / matrix[k])
+        elif kind == Kind.PSD:
             basis, values = np.empty(n * n), np.empty(n)
-            work, integers = np.empty(1 + 6 * n + 2 * n * n), np.empty(3 + 5 * n, dtype=np.int32)
             dense.copy(n * n, matrix[at:], basis)
             dsygst(2, LOWER, n, basis, n, dual_factor[at:], n)
-            dsyevd(VECTORS, LOWER, n, basis, n, values, work, len(work), integers, len(integers))
+            dense.eigenvectors(n, basis, values)
             for i in range(n):
                 scale = max(values[i], 1e-16 * values[n - 1]) ** -0.25
                 for j in range(n):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
+from hybridopt.blocks import algebra
 from hybridopt.errors import NumericalError
-from hybridopt.kernels import blocks
 
 from . import NLSDPOptions
 from .iterate import Direction, Iterate, Program
@@ -107,7 +107,7 @@ class Search:
 
     def _monotone(self, point: Iterate) -> Merit:
         layout = point.cone.layout
-        centring = blocks.product(layout, point.matrix, point.dual) - layout.identity(self.mu)
+        centring = algebra.product(layout, point.matrix, point.dual) - layout.identity(self.mu)
         parts = (point.residual, point.values.equalities, centring, np.array([point.largest_lift]))
         if math.hypot(*map(norm, parts)) <= _MC * self.mu:
             self.mu *= _PAPER_DECREASE

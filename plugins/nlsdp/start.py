@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
+from hybridopt.blocks import algebra
 from hybridopt.errors import NumericalError
-from hybridopt.kernels import blocks
-from hybridopt.problems.nonlinear.functions import Values
+from hybridopt.nonlinear.functions import Values
 
 from . import NLSDPOptions
 from .iterate import Cone, Iterate, Program, interior
@@ -20,7 +20,7 @@ _LEAST_MU = 1e-6  # relative to the objective
 
 def is_inside(cone: Cone, values: Values) -> bool:
     lowered = cone.lifted(values.matrix, -_CLEARANCE * np.abs(values.matrix[cone.diagonal]))
-    return blocks.factor_in_place(cone.layout, lowered)
+    return algebra.factor_in_place(cone.layout, lowered)
 
 
 def _required(point: Iterate | None) -> Iterate:
@@ -32,7 +32,7 @@ def _required(point: Iterate | None) -> Iterate:
 def centred(program: Program, values: Values, options: NLSDPOptions, convex: bool) -> Iterate:
     """Return the iterate with `Z = mu X^-1`, for about the mu whose central point is this far from optimal."""
     cone, y = Cone(program.layout), np.zeros(program.equalities)
-    inverse = blocks.inverse(
+    inverse = algebra.inverse(
         cone.layout, _required(interior(program, cone, values, None, y, values.matrix)).factor
     )
     if options.barrier == "monotone":
@@ -56,7 +56,7 @@ def lifted(program: Program, values: Values) -> Iterate:
     sizes = np.sqrt(derivatives.matrix.power(2).sum(axis=0))
     height = 10 * (norm(values.matrix) or 1.0)
     demand = largest(derivatives.gradient / np.where(sizes > 0, sizes, np.inf)) or 1.0
-    orders = np.repeat(np.abs(cone.layout.sizes), np.abs(cone.layout.sizes))
+    orders = np.repeat(cone.layout.orders, cone.layout.orders)
     dual = cone.layout.identity(demand * np.maximum(10, orders))
     return _required(
         interior(program, cone, values, np.full(cone.order, height), np.zeros(program.equalities), dual)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hybridopt.problems.sdp import SDP
+from hybridopt.conic.sdp.problem import SDP
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 
 
@@ -36,12 +36,12 @@ class SDPCut:
     accepts = (SDP,)
 
     def memory(self, problem: SDP) -> float:
-        return 8.0 * (2 * len(problem.c) ** 2 + 10 * problem._layout.length)
+        return 8.0 * (2 * len(problem.c) ** 2 + 10 * problem.data.layout.length)
 
     def solve(self, problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
         from .phases import solve
 
-        solve(problem, options, monitor, start)
+        solve(problem.data, options, monitor, start)
 
 
 @hookimpl

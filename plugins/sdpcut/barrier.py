@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopt.arrays import Floats, norm
+from hybridopt.blocks import algebra
+from hybridopt.blocks.schur.dense import factor_matrix, solve_ranked
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
 from hybridopt.errors import NumericalError
-from hybridopt.kernels import blocks
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.repair import replace_eigenvalues, shift_eigenvalues
-from hybridopt.kernels.schur import factor_matrix, solve_ranked
-from hybridopt.problems.sdp import SDP
+from hybridopt.linalg.repair import replace_eigenvalues, shift_eigenvalues
 
 from . import SDPCutOptions
 from .derivatives import FORMS
@@ -46,24 +46,21 @@ class NewtonSystem:
 
 
 class Barrier:
-    def __init__(self, problem: SDP, options: SDPCutOptions) -> None:
-        self.operator, self.units, self._options = Operator(problem), problem._units, options
+    def __init__(self, problem: SDPData, options: SDPCutOptions) -> None:
+        self.operator, self.units, self._options = Operator(problem), problem.units, options
         self.derivatives = FORMS[options.derivatives](problem, self.operator)
         self._matrix = np.zeros((len(problem.c),) * 2)
         self.latest: NewtonSystem | None = None
         self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
         self.repairs = 0
-        layout = problem._layout
-        self._diagonal = layout.diagonal(), np.repeat(1.0 + (layout.sizes > 0), np.abs(layout.sizes))
 
     def interior(self, x: Floats) -> Interior | None:
         slack = self.operator.slack(x)
         factor = self.operator.unpack(slack)
-        return Interior(x, slack, factor) if blocks.factor_in_place(self.operator.layout, factor) else None
+        return Interior(x, slack, factor) if algebra.factor_in_place(self.operator.layout, factor) else None
 
     def log_det(self, point: Interior) -> float:
-        places, powers = self._diagonal
-        return float(powers @ np.log(point.factor[places]))
+        return algebra.log_det(self.operator.layout, point.factor)
 
     def make_room(self, x: Floats) -> None:
         """Enlarge R if the objective pushed x outward: the barrier alone keeps `|x|^2 / R^2` below the order."""

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels.boundary import step_to_boundary
+from hybridopt.blocks.boundary import step_to_boundary
 
 from .barrier import Barrier, NewtonSystem
 from .cuts import Cut

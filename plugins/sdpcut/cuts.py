@@ -54,7 +54,11 @@ class Cut:
     def place_next(self, objective: float, step: Step, bound: Bound | None) -> None:
         central_gap = self.order * (self.level - objective) / self.weight
         gap = min(self.order / step.force if step.force > 0 else central_gap, bound.gap if bound else math.inf)
-        weight = self.weight * _ADAPTATION ** ((self.steps <= _QUICK) - (self.steps > _SLOW))
+        weight = self.weight
+        if self.steps <= _QUICK:
+            weight *= _ADAPTATION
+        elif self.steps > _SLOW:
+            weight /= _ADAPTATION
         self._place(objective, gap, min(max(weight, _LEAST_WEIGHT * self.order), _MOST_WEIGHT * self.order))
 
     def newton_step(self, c: Floats, system: NewtonSystem) -> Step:

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from hybridopt import memory
 from hybridopt.arrays import Floats, Ints
-from hybridopt.kernels import blocks
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.schur import SchurAssembler
-from hybridopt.problems.layout import Layout
-from hybridopt.problems.sdp import SDP
+from hybridopt.blocks import algebra
+from hybridopt.blocks.layout import Layout
+from hybridopt.blocks.schur.dense import SchurAssembler
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.runtime import memory
 
 
 def _stacks(layout: Layout) -> list[Ints]:
     """Return the flat places of all blocks of each order, as a stack; a diagonal entry is a block of order 1."""
     block, _ = layout.rows()
-    stacks = [layout.diagonal()[layout.sizes[block] < 0].reshape(-1, 1, 1)]
+    stacks = [layout.diagonal()[~layout.is_psd[block]].reshape(-1, 1, 1)]
     for size, alike in layout.by_size():
         stacks.append(layout.offsets[alike, None, None] + np.arange(size**2).reshape(size, size))
     return [stack for stack in stacks if len(stack)]
@@ -40,7 +40,7 @@ def _inverse_root(stack: Floats) -> Floats:
 class ByFactor:
     """Solves with the slack's Cholesky factor; the Hessian is a Schur matrix. Its row k is variable `order[k]`."""
 
-    def __init__(self, problem: SDP, operator: Operator) -> None:
+    def __init__(self, problem: SDPData, operator: Operator) -> None:
         self._operator = operator
         self._assembler = SchurAssembler.of(problem)
         self.order = self._assembler.order
@@ -49,7 +49,7 @@ class ByFactor:
         return self._assembler.thread_policy()
 
     def inverse(self, slack: Floats, factor: Floats) -> Floats:
-        return blocks.inverse(self._operator.layout, factor)
+        return algebra.inverse(self._operator.layout, factor)
 
     def traces(self, slack: Floats, inverse: Floats) -> Floats:
         """Return minus the gradient."""
@@ -70,7 +70,7 @@ class ByInverse(ByFactor):
 class ByRoot(ByFactor):
     """The paper's (6) and (7): traces and inner products of the dense `S^-1/2 F_i S^-1/2`."""
 
-    def __init__(self, problem: SDP, operator: Operator) -> None:
+    def __init__(self, problem: SDPData, operator: Operator) -> None:
         count, layout = len(problem.c), operator.layout
         memory.require(32.0 * count * layout.length, "derivatives=sqrt")
         self._operator, self._stacks, self.order = operator, _stacks(layout), np.arange(count)

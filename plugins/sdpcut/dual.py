@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from hybridopt.arrays import Floats
-from hybridopt.kernels import blocks
-from hybridopt.kernels.boundary import step_to_boundary
-from hybridopt.kernels.operator import Operator
-from hybridopt.kernels.refine import refine_dual
+from hybridopt.blocks import algebra
+from hybridopt.blocks.boundary import step_to_boundary
+from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.refine import refine_dual
 
 from .barrier import Barrier, NewtonSystem
 
@@ -50,7 +50,7 @@ def best_bound(operator: Operator, system: NewtonSystem, force: float) -> Bound 
         if not trial > 0:
             continue
         matrix = operator.unpack(base + trial * slope)
-        if (factor := blocks.cholesky(operator.layout, matrix)) is not None:
+        if (factor := algebra.cholesky(operator.layout, matrix)) is not None:
             further = step_to_boundary(
                 operator.layout, matrix, factor, operator.unpack(slope), _FURTHEST * trial, 0.02
             )

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hybridopt.arrays import Floats
+from hybridopt.blocks.boundary import spectrum
 from hybridopt.errors import NumericalError
-from hybridopt.kernels.boundary import spectrum
-from hybridopt.kernels.linesearch import BarrierLine, bisection_step, damped_step, exact_step
 
 from . import SDPCutOptions
 from .barrier import Barrier, Interior, NewtonSystem
 from .bend import bent
 from .cuts import QUADRATIC_REGION, Cut, Step
 from .dual import Bound, best_bound
+from .linesearch import BarrierLine, bisection_step, damped_step, exact_step
 
 _SEARCH_TOLERANCE = 1e-6
 # The line's minimum lies so near the boundary that the next steps would crawl; more so once they have.

@@ -1,16 +1,18 @@
 """The two runs of the loop: one finds an interior point, the other the optimum."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from hybridopt.arrays import Floats, norm
+from hybridopt.arrays import Floats
+from hybridopt.blocks.entries import Entries
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.point import Point
+from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.errors import NumericalError
-from hybridopt.problems.entries import Entries
-from hybridopt.problems.point import Point, Ray
-from hybridopt.problems.sdp import SDP
 from hybridopt.solver import Monitor
 
 from . import SDPCutOptions
@@ -20,12 +22,13 @@ from .loop import State, cut_and_centre
 
 _ITERATIONS = {"exact": 1000, "bisection": 1000, "damped": 10_000}
 _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outside it began
-_DIVERGED = 1e-7  # how small the data is beside an x that may be a ray
+
 _BEYOND_USE = 1e-3  # a gap this far below the tolerance shows that rounding, not the gap, is what is left
+_LANDMARK_SPACING = 0.1  # of the estimated error, between the points that are remembered
 _THINNEST = 1e-12  # beside the slack's size: a region with no deeper interior has none
 
 
-def solve(problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
+def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
     x = np.zeros(len(problem.c)) if start is None else start.x
     barrier = Barrier(problem, options)
     try:
@@ -36,7 +39,7 @@ def solve(problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point |
                     return
                 x, monitor.phase = found, "sdpcut"
             if problem.c.any():
-                _minimise(barrier, x, options, monitor)
+                _minimise(barrier, x, options, monitor, RayWatch(problem, monitor))
             else:
                 monitor.check(_point(barrier, x, None))
     except NumericalError as limit:
@@ -59,12 +62,31 @@ def _point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point:
     return Point(x, dual_matrix(barrier, bound) if bound else np.zeros(barrier.operator.layout.length))
 
 
-def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor) -> None:
-    operator, units = barrier.operator, barrier.units
-    data = operator.norm(operator.constant) * norm(operator.c)
-    for x, objective, bound, cut, decrement in _states(barrier, x, options, monitor):  # noqa: B020
-        if data < -_DIVERGED * objective:
-            monitor.check(Ray(x, np.zeros(operator.layout.length)))
+def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch) -> None:
+    """The estimate of the error knows nothing of the rounding in Y, which grows as the gap closes.
+
+    So without a verdict the points of least estimate may be spoilt, and earlier ones are verified too.
+    """
+    landmarks: list[tuple[float, Callable[[], Point]]] = []
+    try:
+        for error, point in _report_states(barrier, x, options, monitor, rays):
+            if not landmarks or error < _LANDMARK_SPACING * landmarks[-1][0]:
+                landmarks.append((error, point))
+    finally:
+        for error, point in reversed(landmarks):
+            if monitor.finished or not error < monitor.best_error:
+                break
+            with suppress(NumericalError):
+                monitor.check(point)
+
+
+def _report_states(
+    barrier: Barrier, first: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch
+) -> Iterator[tuple[float, Callable[[], Point]]]:
+    """Report each iterate, and yield its estimated error with the function that builds its point."""
+    units = barrier.units
+    for x, objective, bound, cut, decrement in _states(barrier, first, options, monitor):
+        rays.watch_variables(x, objective)
         error, lower, spent = math.inf, math.nan, False
         if bound is not None:
             lower, scale = bound.value, units.gap_scale(objective, bound.value)
@@ -73,24 +95,26 @@ def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Moni
             spent = error < _BEYOND_USE * monitor.tol
         monitor.details["cuts"] = cut.number
         values = {"cut": cut.number, "level": cut.level + units.offset, "decrement": decrement}
-        if monitor.report(partial(_point, barrier, x, bound), error, objective, lower, **values) or spent:
+        point = partial(_point, barrier, x, bound)
+        yield error, point
+        if monitor.report(point, error, objective, lower, **values) or spent:
             return
 
 
 def _find_interior(
-    problem: SDP, barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor
+    problem: SDPData, barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor
 ) -> Floats | None:
     """Minimise t subject to `S(x) + t I` PSD until t is negative, or until Y proves that it cannot be.
 
     If the least t is 0, the region has no interior, and `barrier` is widened by a rounding error.
     """
-    layout, count, operator = problem._layout, len(problem.c), barrier.operator
+    layout, count, operator = problem.layout, len(problem.c), barrier.operator
     block, row = layout.rows()
     identity = Entries.of(np.full(layout.order, count + 1), block, row, row, np.ones(layout.order))
-    entries = Entries.joined([problem._entries, identity])
+    entries = Entries.joined([problem.entries, identity])
     # The paper's fixed settings and stopping rules are for its own problem, not for this one.
     settings = SDPCutOptions(options.line_search, options.hessian_repair, options.derivatives, delta=options.delta)
-    lifted = Barrier(SDP._of(np.r_[np.zeros(count), 1.0], layout.sizes, entries), settings)
+    lifted = Barrier(SDPData.of(np.r_[np.zeros(count), 1.0], layout, entries), settings)
     outside = 2 * operator.norm(operator.slack(x)) or 1.0
     thinnest = _THINNEST * outside
     lifted_states = _states(lifted, np.r_[x, outside], settings, monitor, -_DEPTH * outside)
@@ -103,7 +127,7 @@ def _find_interior(
             operator.constant = operator.constant - 2 * shift * operator.on_diagonal
             return x
         if bound is not None and bound.value > bound.gap:
-            monitor.check(Ray(np.zeros(count), dual_matrix(lifted, bound)))
+            RayWatch(problem, monitor).offer_dual(dual_matrix(lifted, bound))
         best = partial(_point, barrier, x, None)
         if monitor.report(best, math.inf, float(problem.c @ x), outside=shift, decrement=decrement):
             break

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from hybridopt.problems.ttrs import TTRSPoint, TwoTrustRegion
-from hybridopt.problems.validate import is_sparse
 from hybridopt.solver import Monitor, Solver, hookimpl, option
+from hybridopt.trust_region.problem import TTRSPoint, TwoTrustRegion
+from hybridopt.validate import is_sparse
 
 _DENSE_COPIES, _VECTORS = 4, 400
 
@@ -40,7 +40,7 @@ class TTRS:
     ) -> None:
         from .hybrid import solve
 
-        solve(problem._quadratic, options, monitor, start)
+        solve(problem.quadratic, options, monitor, start)
 
 
 @hookimpl

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import eigh, eigvalsh
 
 from hybridopt.arrays import Floats, largest, norm
-from hybridopt.kernels.jit import kernel
-from hybridopt.kernels.lapack import PLAIN, TRANSPOSED, dgemv
-from hybridopt.kernels.secular import global_root
-from hybridopt.problems.quadratic import Quadratic, Stationary, shifted
+from hybridopt.linalg.lapack import PLAIN, TRANSPOSED, dgemv
+from hybridopt.runtime.jit import kernel
+from hybridopt.trust_region.quadratic import Quadratic, Stationary, shifted
+from hybridopt.trust_region.single.secular import global_root
 
 from . import TTRSOptions
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.problems.quadratic import Quadratic, Stationary
-from hybridopt.problems.ttrs import Leaf, Split
-from hybridopt.verify.ttrs import leaf_bound
+from hybridopt.trust_region.problem import Leaf, Split
+from hybridopt.trust_region.quadratic import Quadratic, Stationary
+from hybridopt.trust_region.verify import leaf_bound
 
 from .descent import Descent
 from .record import Record

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from hybridopt.arrays import Floats, norm
-from hybridopt.problems.quadratic import Quadratic, Stationary
+from hybridopt.trust_region.quadratic import Quadratic, Stationary
 
 from . import TTRSOptions
 from .admm import ADMM

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hybridopt.arrays import Floats, norm
-from hybridopt.problems.quadratic import Quadratic, Stationary
-from hybridopt.problems.ttrs import TTRSPoint
-from hybridopt.trs.minimisers import convex_minimiser
+from hybridopt.trust_region.problem import TTRSPoint
+from hybridopt.trust_region.quadratic import Quadratic, Stationary
+from hybridopt.trust_region.single.minimisers import convex_minimiser
 
 from .record import Record
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hybridopt import memory, threads
 from hybridopt.arrays import Floats
-from hybridopt.problems.quadratic import Quadratic, Stationary
-from hybridopt.problems.ttrs import TTRSPoint
+from hybridopt.runtime import memory, threads
 from hybridopt.solver import Monitor
-from hybridopt.trs.subspace import SMALL
+from hybridopt.trust_region.problem import TTRSPoint
+from hybridopt.trust_region.quadratic import Quadratic, Stationary
+from hybridopt.trust_region.single.subspace import SMALL
 
 from . import TTRSOptions
 from .descent import Descent

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack, lstsq
 
 from hybridopt.arrays import EPSILON, Flags, Floats, largest, norm
-from hybridopt.factor import definite
-from hybridopt.problems.quadratic import Quadratic, Stationary, shifted
+from hybridopt.linalg.factor import definite
+from hybridopt.trust_region.quadratic import Quadratic, Stationary, shifted
 
 from .record import FEASIBLE
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from hybridopt.arrays import Floats, norm
-from hybridopt.problems.quadratic import Quadratic, Stationary
-from hybridopt.trs.minimisers import ACCURACY, local_in, lowest_modes
-from hybridopt.trs.subspace import Subspace
+from hybridopt.trust_region.quadratic import Quadratic, Stationary
+from hybridopt.trust_region.single.minimisers import ACCURACY, local_in, lowest_modes
+from hybridopt.trust_region.single.subspace import Subspace
 
 from . import TTRSOptions
 from .descent import Descent

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridopt.factor import definite
-from hybridopt.problems.quadratic import Quadratic, Stationary
-from hybridopt.problems.ttrs import Leaf, Proof, TTRSPoint
+from hybridopt.linalg.factor import definite
 from hybridopt.solver import Monitor
-from hybridopt.verify.ttrs import kkt_residual, leaf_bound
+from hybridopt.trust_region.problem import Leaf, Proof, TTRSPoint
+from hybridopt.trust_region.quadratic import Quadratic, Stationary
+from hybridopt.trust_region.verify import kkt_residual, leaf_bound
 
 FEASIBLE = 1e-10  # a candidate may lie outside by this share of a radius
 _TIE = 1e-11  # objectives this close are equal, and the smaller KKT residual wins

@@ -15,13 +15,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from hybridopt import pipeline
 from hybridopt.arrays import Floats, largest, norm
-from hybridopt.problems.entries import Entries
-from hybridopt.problems.quadratic import Quadratic
-from hybridopt.problems.sdp import SDP
-from hybridopt.problems.ttrs import Leaf
+from hybridopt.blocks.entries import Entries
+from hybridopt.blocks.layout import Layout
+from hybridopt.cones.kinds import Kind
+from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.problem import SDP
+from hybridopt.engine import pipeline
 from hybridopt.solver import Monitor
+from hybridopt.trust_region.problem import Leaf
+from hybridopt.trust_region.quadratic import Quadratic
 
 _SHARPER = 0.03  # an SDP's tolerance, as a share of the gap that is wanted
 _SHARPEST = 1e-11
@@ -134,4 +137,5 @@ def _sdp(
         ones = np.ones(len(matrices))
         parts.append(Entries.of(matrices, (2 + index) * ones, np.r_[every, 0 * rest], np.r_[every, rest], ones))
     cost = -np.eye(1, len(main) - 1)[0]
-    return SDP._of(cost, [order, -scalars, *[order] * arrows], Entries.joined(parts).tidied())
+    layout = Layout.build([Kind.PSD, Kind.NONNEGATIVE, *[Kind.PSD] * arrows], [order, scalars, *[order] * arrows])
+    return SDP.of(SDPData.of(cost, layout, Entries.joined(parts).tidied()))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopt.arrays import EPSILON, Floats, largest, norm
-from hybridopt.problems.quadratic import Ellipsoid, Quadratic, Stationary
-from hybridopt.trs.spectral import EQUAL_EIGENVALUES, SolutionSet, Spectral
+from hybridopt.trust_region.quadratic import Ellipsoid, Quadratic, Stationary
+from hybridopt.trust_region.single.spectral import EQUAL_EIGENVALUES, SolutionSet, Spectral
 
 from .record import FEASIBLE, Candidate
 

@@ -1,0 +1,1 @@
+"""Block-diagonal matrices over the zero, nonnegative and PSD cones."""

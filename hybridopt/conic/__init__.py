@@ -1,0 +1,1 @@
+"""Convex problems over cones."""

@@ -1,0 +1,1 @@
+"""The linear SDP: its data, presolve, verifier, frame, result and solution files."""

@@ -1,0 +1,118 @@
+"""Turning lists of NumPy and SciPy arrays into an SDP's entries."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridopt.arrays import Floats
+from hybridopt.blocks.entries import Entries
+from hybridopt.blocks.layout import Layout
+from hybridopt.cones.kinds import Kind
+from hybridopt.errors import InputError
+from hybridopt.validate import is_sparse, nonzeros, real_array, real_matrix, symmetric_matrix
+
+from .data import SDPData
+
+
+def listed(data: Any, label: str, length: int, reason: str) -> Sequence[Any]:
+    """Return a sequence that must have `length` items."""
+    if is_sparse(data) or isinstance(data, str | dict) or not np.iterable(data):
+        raise InputError(f"{label} must be a list of matrices, {reason}")
+    items = list(data)
+    if len(items) != length:
+        raise InputError(f"{label} has {len(items)} matrices where {length} are needed, {reason}")
+    return items
+
+
+def _blocks(matrix: Any, label: str) -> list[tuple[Any, str]]:
+    """A list that holds arrays or None is a list of blocks; anything else is one block."""
+    if isinstance(matrix, list | tuple) and any(
+        item is None or is_sparse(item) or (isinstance(item, np.ndarray) and item.ndim > 0) for item in matrix
+    ):
+        return [(item, f"{label}[{index}]") for index, item in enumerate(matrix)]
+    return [(matrix, label)]
+
+
+def _plain_triangle(matrix: Any, label: str) -> tuple[Any, Any, Floats] | None:
+    """Return the upper triangle of a sparse matrix that is exactly symmetric as stored, or else None.
+
+    Thousands of small matrices would spend most of their time in SciPy's constructors on the general path.
+    """
+    listed = matrix.tocoo(copy=False)
+    row, col, value = listed.row, listed.col, real_array(listed.data, label)
+    order, mirror = np.lexsort((col, row)), np.lexsort((row, col))
+    pairs = ((row, col), (col, row), (value, value))
+    if matrix.shape[0] != matrix.shape[1] or any((left[order] != right[mirror]).any() for left, right in pairs):
+        return None
+    return row[row <= col], col[row <= col], value[row <= col]
+
+
+class _Shape(NamedTuple):
+    kind: Kind
+    order: int
+
+    def __str__(self) -> str:
+        n = self.order
+        return f"a {n} x {n} matrix" if self.kind == Kind.PSD else f"a vector of length {n}"
+
+
+def _block_entries(data: Any, label: str) -> tuple[_Shape, tuple[Any, Any, Floats]]:
+    """Return a block's shape and its upper triangle."""
+    if not (is_sparse(data) and len(data.shape) == 2):
+        data = real_array(data, label)
+    elif (triangle := _plain_triangle(data, label)) is not None:
+        return _Shape(Kind.PSD, data.shape[0]), triangle
+    if len(data.shape) < 2:
+        places = np.flatnonzero(data)
+        return _Shape(Kind.NONNEGATIVE, data.size), (places, places, data.reshape(-1)[places])
+    row, col, value = nonzeros(symmetric_matrix(data, label))
+    upper = row <= col
+    return _Shape(Kind.PSD, data.shape[0]), (row[upper], col[upper], value[upper])
+
+
+def block_matrices(matrices: Sequence[Any], labels: Sequence[str]) -> tuple[Layout, Entries]:
+    """Return the layout and the entries of block-diagonal matrices, numbered from 0."""
+    sizes: list[tuple[_Shape, str] | None] = []
+    parts = []
+    for number, (matrix, label) in enumerate(zip(matrices, labels, strict=True)):
+        if matrix is None:
+            continue
+        blocks = _blocks(matrix, label)
+        sizes = sizes or [None] * len(blocks)
+        if len(blocks) != len(sizes):
+            raise InputError(f"{label} has {len(blocks)} blocks where the matrices before it have {len(sizes)}")
+        for index, (data, name) in enumerate(blocks):
+            if data is None:
+                continue
+            shape, (row, col, value) = _block_entries(data, name)
+            if shape.order == 0:
+                raise InputError(f"{name} is empty")
+            known = sizes[index] = sizes[index] or (shape, name)
+            if known[0] != shape:
+                raise InputError(f"{name} is {shape} but {known[1]} is {known[0]}")
+            parts.append(Entries.of(np.full(len(row), number), np.full(len(row), index), row, col, value))
+    if None in sizes:
+        raise InputError(f"block {sizes.index(None)} is None in every matrix, so its size is unknown")
+    shapes = [known[0] for known in sizes if known]
+    return Layout.build([shape.kind for shape in shapes], [shape.order for shape in shapes]), Entries.joined(parts)
+
+
+def coefficients(data: Any, label: str, shape: tuple[int, int]) -> Any:
+    """Return a dense or sparse matrix that must have `shape`."""
+    matrix = real_matrix(data, label)
+    if matrix.shape != shape:
+        raise InputError(f"{label} has shape {matrix.shape} where {shape} is needed")
+    return matrix
+
+
+def with_equalities(c: Floats, layout: Layout, entries: Entries, matrix: Any, target: Floats | None) -> SDPData:
+    """Finish a problem from entries in any order and the equalities `matrix @ x = target`."""
+    if target is not None and len(target):
+        row, col, value = nonzeros(matrix)
+        number, row = np.r_[np.zeros(len(target), dtype=int), col + 1], np.r_[np.arange(len(target)), row]
+        equalities = Entries.of(number, np.full(len(row), len(layout.kinds)), row, row, np.r_[target, value])
+        layout, entries = layout.with_equalities(len(target)), Entries.joined([entries, equalities])
+    if layout.order == 0:
+        raise InputError("the problem has no constraints")
+    return SDPData.of(c, layout, entries.tidied())

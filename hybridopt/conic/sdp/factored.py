@@ -1,0 +1,57 @@
+"""Points of an SDP whose dual matrix is held as a factor."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybridopt.arrays import Floats, sums
+from hybridopt.blocks.layout import Layout
+from hybridopt.errors import InputError
+from hybridopt.runtime import memory
+
+from .data import SDPData
+from .point import Point
+
+
+@dataclass(frozen=True, eq=False)
+class FactoredPoint:
+    """The variables x, and a factor R with one row for each row of the blocks but the zero cone.
+
+    Y is the part of `R R'` that lies in the blocks, and the slack is `sum x_i F_i - F_0`.
+    """
+
+    x: Floats
+    factor: Floats
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))  # of the equalities
+
+    def require_shape(self, variables: int, layout: Layout, label: str) -> None:
+        """Refuse a point that belongs to another problem."""
+        shapes = self.x.shape, self.factor.shape[:-1], self.multipliers.shape
+        if shapes != ((variables,), (layout.degree,), (layout.equalities,)):
+            raise InputError(f"{label} does not have the variables and the blocks of this problem")
+
+    def expanded(self, problem: SDPData) -> Point:
+        """Return the same point with its matrices in full."""
+        layout = problem.layout
+        memory.require(16.0 * layout.length, "expanding this factored solution")
+        dual = np.empty(layout.length)
+        blocks = layout.split(dual)
+        if layout.equalities:
+            blocks.pop()[:] = self.multipliers
+        for block, rows in zip(blocks, np.split(self.factor, layout.first_rows[1:-1]), strict=False):
+            block[:] = rows @ rows.T if block.ndim == 2 else np.einsum("ij,ij->i", rows, rows)
+        return Point(self.x, dual, problem.slack(self.x))
+
+
+def products(problem: SDPData, point: FactoredPoint) -> Floats:
+    """Return `F_k.Y` for k = 0 to m."""
+    from hybridopt.linalg import lanes, sparse
+
+    entries, (row, col), factor = problem.entries, problem.rows, lanes.padded(point.factor)
+    dual = np.empty(len(row))
+    if len(point.multipliers):
+        factor = np.vstack([factor, np.zeros((len(point.multipliers), factor.shape[1]))])
+    sparse.row_products(factor, row, factor, col, dual)
+    in_zero_cone = row >= len(point.factor)
+    dual[in_zero_cone] = point.multipliers[entries.row[in_zero_cone]]
+    return sums(entries.matrix, entries.value * entries.multiplicity() * dual, len(problem.c) + 1)

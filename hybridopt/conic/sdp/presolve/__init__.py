@@ -1,0 +1,93 @@
+"""Presolve: a chain of reductions, each of which can be undone."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ..data import SDPData
+from ..factored import FactoredPoint
+from ..point import Point, Ray
+from ..verify import certificates
+from ..verify.dimacs import SDPVerdict
+from .dependent import drop_dependent
+from .equalities import AsInequalities, eliminate_equalities, pair_inequalities
+from .faces import reduce_face
+from .scaling import scale
+from .split import split_blocks
+from .step import Step
+
+LEVELS = ("full", "sparse", "none")
+_FACE_SHARE = 0.4  # of the tolerance, spent on a slack whose true optimum is not attained
+
+
+class Presolved:
+    """The reduced problem `working`, or the `proof` that the original is infeasible."""
+
+    def __init__(
+        self, problem: SDPData, level: str, tol: float, faces: bool = True, zero_cone: bool = False
+    ) -> None:
+        """Unless `zero_cone`, equalities that are not eliminated become opposite inequalities."""
+        if level not in LEVELS:
+            raise ValueError(f"a solver's presolve must be one of {LEVELS}, not {level!r}")
+        self.original = self.working = problem
+        self.steps: list[Step] = []
+        self.proof: SDPVerdict | None = None
+        self.unproved = False  # whether a reduced problem was infeasible, with no proof for the original
+        self.on_face = False
+        if level != "none":
+            self._reduce(level, tol, faces)
+        if self.working.layout.equalities and not zero_cone:
+            self._apply(AsInequalities)
+
+    def _reduce(self, level: str, tol: float, faces: bool) -> None:
+        problem = self.original
+        self._apply(split_blocks)
+        if level == "full" and faces:
+            self.on_face = self._apply(partial(reduce_face, allowance=_FACE_SHARE * tol * problem.scales[1]))
+        if self.on_face:
+            self._apply(split_blocks)
+        if level == "full":
+            self._apply(scale)
+        while True:
+            paired = self._apply(pair_inequalities)
+            eliminated = self._apply(eliminate_equalities)
+            if paired or eliminated:
+                self._apply(split_blocks)
+            if not eliminated:
+                break
+        self._apply(partial(drop_dependent, numerically=level == "full"))
+
+    def _apply(self, reduction: Callable[[SDPData], Step | Ray | None]) -> bool:
+        found = None if self.proof else reduction(self.working)
+        if isinstance(found, Ray):
+            # A ray that the verifier rejects leaves the question to the solver.
+            self.proof = certificates.verify(self.original, self.restore_ray(found))
+            self.unproved = self.proof is None
+        elif found is not None:
+            self.steps.append(found)
+            self.working = found.after
+        return isinstance(found, Step)
+
+    def reduce(self, point: Point) -> Point:
+        for step in self.steps:
+            point = step.reduce(point)
+        return point
+
+    def restore(self, point: Point) -> Point:
+        for step in reversed(self.steps):
+            point = step.restore(point)
+        return point
+
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        for step in self.steps:
+            point = step.reduce_factored(point)
+        return point
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        for step in reversed(self.steps):
+            point = step.restore_factored(point)
+        return point
+
+    def restore_ray(self, ray: Ray) -> Ray:
+        for step in reversed(self.steps):
+            ray = step.restore_ray(ray)
+        return ray

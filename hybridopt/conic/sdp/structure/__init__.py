@@ -1,0 +1,1 @@
+"""What a problem's structure says about the cost of the methods."""

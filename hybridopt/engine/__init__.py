@@ -1,0 +1,1 @@
+"""The path of every solve, and the protocols that problems and methods plug into it with."""

@@ -1,0 +1,175 @@
+"""The monitor: solvers report to it, and it keeps the clock, the history and the best point."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..arrays import Floats
+from ..errors import CallbackError
+from .frame import Frame, Verdict
+from .result import Status
+
+# Sees each reported point (see `built`) with its estimated error, and ends the method by returning True.
+Watcher = Callable[[Any, float], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """One line of a solve's history. `error` is the method's own estimate, not the verifier's."""
+
+    number: int
+    seconds: float
+    phase: str
+    objective: float
+    dual_objective: float
+    error: float
+    values: Mapping[str, float]
+    position: Floats | None = None
+
+
+@dataclass
+class Run:
+    """What all the methods of one solve share."""
+
+    tol: float
+    time_limit: float | None = None
+    max_iter: int | None = None
+    threads: int | None = None
+    on_iteration: Callable[[Iteration], object] | None = None
+    on_note: Callable[[str], object] | None = None
+    began: float = field(default_factory=time.perf_counter)
+    iterations: int = 0
+    halted: Status | None = None  # set when no method may go on
+    shortfall: Status = Status.INACCURATE  # why the last method stopped without a verdict
+    best: Verdict | None = None
+    method: str = ""  # the method that found `best`
+    history: list[Iteration] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+        if self.on_note:
+            self.on_note(text)
+
+    def keep(self, verdict: Verdict, method: str) -> None:
+        if verdict.point is not None and (self.best is None or verdict.beats(self.best)):
+            self.best, self.method = verdict, method
+
+
+class Monitor:
+    """A solver's view of the run. Wherever a point is asked for, a function that builds it will do."""
+
+    def __init__(self, run: Run, frame: Frame, method: str, watcher: Watcher | None = None) -> None:
+        self.run, self.frame, self.method = run, frame, method
+        self._at_limit = False
+        self._unverified: tuple[float, Any] | None = None
+        self.watcher = watcher
+        self.phase = method
+
+    @property
+    def tol(self) -> float:
+        """The tolerance that the verifier applies."""
+        return self.run.tol
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """Figures for the result's `details`."""
+        return self.run.details
+
+    @property
+    def best_error(self) -> float:
+        """The verified error of the best point so far, or infinity."""
+        return math.inf if self.run.best is None else self.run.best.error
+
+    @property
+    def finished(self) -> bool:
+        """Whether to stop now: there is a verdict, time is up or the user interrupted."""
+        run = self.run
+        if run.halted is None and run.time_limit is not None and run.seconds >= run.time_limit:
+            run.halted = Status.TIME_LIMIT
+        return run.halted is not None or (run.best is not None and run.best.is_final)
+
+    def iterations(self, limit: int = 100) -> Iterator[int]:
+        """Count from 0 until the run ends. The user's `max_iter` replaces the method's own `limit`.
+
+        Begin each pass with `report`, so that the point after the last step is reported too.
+        """
+        run = self.run
+        for count in itertools.count():
+            spent = count >= limit if run.max_iter is None else run.iterations >= run.max_iter
+            self._at_limit = spent
+            yield count
+            run.iterations += 1
+            if spent:
+                self._stop_at_limit()
+            if spent or self.finished:
+                return
+
+    def report(
+        self, point: Any, error: float, objective: float, dual_objective: float = math.nan, **values: float
+    ) -> bool:
+        """Record an iterate with its estimated error, and return whether to stop.
+
+        The verifier sees the point as soon as the estimate is within `tol`. The point may be None
+        while there is nothing to return; it must not be changed afterwards. `values` are shown in the log.
+        """
+        self._record(point, error, objective, dual_objective, values)
+        if point is not None:
+            if error <= self.tol:
+                self.check(point)
+            elif self._unverified is None or error <= self._unverified[0]:
+                self._unverified = (error if error == error else math.inf, point)
+        if self.finished or (point is not None and self.watcher is not None and self.watcher(point, error)):
+            return True
+        if self._at_limit:
+            self._stop_at_limit()
+        return self._at_limit
+
+    def check(self, point: Any) -> Verdict:
+        """Verify a point on the user's data now, and keep it if it is the best so far."""
+        verdict = self.frame.assess(built(point))
+        self.run.keep(verdict, self.method)
+        return verdict
+
+    def note(self, text: str) -> None:
+        """Add a line to the log and to the result's notes."""
+        self.run.note(text)
+
+    def _record(self, point: Any, error: float, objective: float, bound: float, values: Any) -> None:
+        run, frame = self.run, self.frame
+        objectives = frame.objectives(float(objective), float(bound))
+        position = None if point is None else frame.position(point)
+        line = Iteration(run.iterations, run.seconds, self.phase, *objectives, float(error), values, position)
+        run.history.append(line)
+        try:
+            if run.on_iteration and run.on_iteration(line) is True:
+                run.halted = Status.INTERRUPTED
+        except Exception as failure:
+            raise CallbackError from failure
+
+    def _stop_at_limit(self) -> None:
+        self.run.shortfall = Status.ITERATION_LIMIT
+        if self.run.max_iter is not None:
+            self.run.halted = self.run.halted or Status.ITERATION_LIMIT
+
+    def settle(self) -> None:
+        """Verify the best point whose estimate never called for it."""
+        best = self.run.best
+        if self._unverified is not None and not (best is not None and best.is_final):
+            self.check(self._unverified[1])
+        self._unverified = None
+
+
+def built(point: Any) -> Any:
+    """Return a point that may have been given as a function that builds it."""
+    return point() if callable(point) else point

@@ -1,0 +1,23 @@
+"""What the engine knows of a problem. Each family's is validated and immutable."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from .frame import Frame
+from .protocol import Solver
+
+
+class Problem(ABC):
+    """Anything that `hybridopt.solve` takes."""
+
+    @abstractmethod
+    def frame(self, solver: Solver, tol: float) -> Frame:
+        """Return the problem as `solver` will see it. The numerical code is imported only now."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """Return what `hybridopt info` shows."""
+
+    def require_storable(self, path: str) -> None:
+        """Refuse, before any work, a file in which the solution could not be written."""
+        return

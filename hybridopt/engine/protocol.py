@@ -1,0 +1,44 @@
+"""The `Solver` protocol, and the hook that registers one."""
+
+from typing import Any, Protocol, runtime_checkable
+
+import pluggy
+
+from .monitor import Monitor
+
+hookimpl = pluggy.HookimplMarker("hybridopt")
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """One algorithm.
+
+    Two further members are optional:
+
+    - `presolve`: "full" (the default), "sparse" (only reductions that keep the data's structure and need
+      no dense matrix) or "none".
+    - `memory(problem) -> float`: the bytes that a solve needs, so that one too large is refused at once.
+    """
+
+    @property
+    def name(self) -> str:
+        """The word after `--method`."""
+
+    @property
+    def summary(self) -> str:
+        """One line for `hybridopt methods`."""
+
+    @property
+    def options(self) -> type:
+        """A frozen dataclass whose fields all have defaults."""
+
+    @property
+    def accepts(self) -> tuple[type, ...]:
+        """The problem classes that it solves."""
+
+    def solve(self, problem: Any, options: Any, monitor: Monitor, start: Any) -> Any:
+        """Work on the presolved `problem`, from the point `start` if that is not None.
+
+        Report each iterate to `monitor`, which keeps the best, and return None or one last point.
+        The verifier gives the status.
+        """

@@ -1,0 +1,85 @@
+"""The low end of a sparse symmetric matrix's spectrum, by a Lanczos recurrence that keeps three vectors."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Floats, norm
+from ..errors import NumericalError
+from ..runtime.jit import strict_kernel
+from .sparse import NO_ROWS, Rows
+
+_EXHAUSTED = 1e-14  # a new vector this small beside the last product is rounding
+
+
+@strict_kernel  # reordered sums would be gathered in SIMD, which is slower on short rows
+def _recur(matrix: Rows, links: Rows, start: Floats, alpha: Floats, beta: Floats, mix: Floats, out: Floats) -> int:
+    """Fill the tridiagonal matrix and return its order. Add `mix[step, k]` of each Lanczos vector to `out[k]`."""
+    starts, col, value = matrix
+    n, extended = len(start), len(starts) - 1
+    vector, previous, image, last = np.empty(extended), np.empty(n), np.empty(extended), 0.0
+    for i in range(n):
+        vector[i], previous[i] = start[i], 0.0
+    for step in range(len(alpha)):
+        for k in range(len(out)):
+            weight = mix[step, k]
+            for i in range(n):
+                out[k, i] += weight * vector[i]
+        for i in range(extended - n):
+            product = 0.0
+            for k in range(links.starts[i], links.starts[i + 1]):
+                product += links.value[k] * vector[links.col[k]]
+            vector[n + i] = product
+        along = 0.0
+        for i in range(extended):
+            product = 0.0
+            for at in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                product += value[at] * vector[col[at]]
+            image[i] = product
+            along += product * vector[i]
+        for i in range(extended - n):
+            for k in range(links.starts[i], links.starts[i + 1]):
+                image[links.col[k]] += links.value[k] * image[n + i]
+        square = 0.0
+        for i in range(n):
+            image[i] -= along * vector[i] + last * previous[i]
+            square += image[i] * image[i]
+        alpha[step], beta[step] = along, np.sqrt(square)
+        if not beta[step] > _EXHAUSTED * (abs(along) + last):
+            return step + 1
+        last = beta[step]
+        for i in range(n):
+            previous[i], vector[i] = vector[i], image[i] * (1 / last)
+    return len(alpha)
+
+
+class Lanczos:
+    """`steps` steps on `E' matrix E`, where E is the identity with the rows `links` below it.
+
+    Nothing is reorthogonalised, so a converged Ritz value repeats; none lies below the spectrum.
+    """
+
+    def __init__(self, matrix: Rows, start: Floats, steps: int, links: Rows = NO_ROWS) -> None:
+        self._data = matrix, links, start / norm(start)
+        alpha, beta = np.empty(steps), np.empty(steps)
+        steps = _recur(*self._data, alpha, beta, np.empty((0, 0)), np.empty((0, 0)))
+        self._alpha, self._beta = alpha[:steps], beta[:steps]
+        if not np.isfinite(self._alpha.sum() + self._beta.sum()):
+            raise NumericalError("the slack has left the range of double precision")
+        self._off = self._beta[: max(steps - 1, 1)]
+
+    def _lowest(self, count: int) -> tuple[Floats, Floats, Floats]:
+        count = min(count, len(self._alpha))
+        found, values, block, split, _ = lapack.dstebz(self._alpha, self._off, 2, 0.0, 0.0, 1, count, 0.0, "B")
+        return values[:found], block, split
+
+    def lowest(self) -> float:
+        """Return the least Ritz value, which bounds the least eigenvalue from above."""
+        return float(self._lowest(1)[0].min())
+
+    def vectors(self, count: int, below: float) -> Floats:
+        """Return as columns the Ritz vectors of at most `count` values under `below`, from a second pass."""
+        values, block, split = self._lowest(count)
+        mix = lapack.dstein(self._alpha, self._off, values, block, split)[0][:, values < below]
+        out = np.zeros((mix.shape[1], len(self._data[2])))
+        _recur(*self._data, self._alpha.copy(), self._beta.copy(), np.ascontiguousarray(mix), out)
+        return out.T

@@ -1,0 +1,63 @@
+"""SciPy's BLAS and LAPACK, callable from kernels with the Fortran argument lists.
+
+Scalars are passed as they are, letters as the constants below, and arrays by their first element.
+A LAPACK routine returns its `info` and does not take it. Fortran sees our row-major arrays transposed,
+so LOWER means the upper triangle of a NumPy view. The routines are linked by symbol name, because a
+ctypes pointer would defeat the disk cache.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+LOWER, UPPER, PLAIN, TRANSPOSED, LEFT, RIGHT, VECTORS = (np.uint8(ord(letter)) for letter in "LUNTLRV")
+NO_VECTORS = NON_UNIT = PLAIN
+
+
+def _bind(library: str, name: str) -> Any:
+    symbol = f"hybridopt_{name}"
+    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    real = types.float32 if name.startswith("s") else types.float64
+
+    def address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.Array):
+            return context.make_array(kind)(context, builder, value).data
+        target = real if isinstance(kind, types.Float) else kind if kind == types.uint8 else types.int32
+        return cgutils.alloca_once_value(builder, context.cast(builder, value, kind, target))
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
+        info = cgutils.alloca_once_value(builder, context.get_constant(types.int32, 0))
+        arguments = [address(context, builder, *pair) for pair in given]
+        if library == "lapack":
+            arguments.append(info)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(arguments))
+        routine = cgutils.get_or_insert_function(builder.module, shape, symbol)
+        builder.call(routine, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in arguments])
+        return builder.load(info)
+
+    def call(typing_context, *arguments):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN002, ANN202
+        return types.int32(types.StarArgTuple.from_types(arguments)), generate
+
+    call.__name__ = name
+    return intrinsic(call)
+
+
+dgemm = _bind("blas", "dgemm")
+dgemv = _bind("blas", "dgemv")
+dsymv = _bind("blas", "dsymv")
+dtrmm = _bind("blas", "dtrmm")
+dtrsv = _bind("blas", "dtrsv")
+
+dpotrf = _bind("lapack", "dpotrf")
+dpotri = _bind("lapack", "dpotri")
+dstev = _bind("lapack", "dstev")
+dsyev = _bind("lapack", "dsyev")
+dsyevd = _bind("lapack", "dsyevd")
+dsygst = _bind("lapack", "dsygst")
+dsytrs = _bind("lapack", "dsytrs")

@@ -1,0 +1,1 @@
+"""What people see: the terminal's log, summaries and pictures."""

@@ -1,0 +1,1 @@
+"""Getting bytes, numbers and named arrays out of files, and writing files safely. Knows no problem."""

@@ -1,0 +1,1 @@
+"""A quadratic function over one or two ellipsoids."""

@@ -1,0 +1,95 @@
+"""Checks on arrays that come from Python. The caller's arrays are never changed or kept."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints, largest
+from .errors import InputError
+
+# Asymmetry up to this fraction of its row and column is rounding, as in `B @ D @ B.T`, and is averaged out.
+SYMMETRY_TOLERANCE = 1e-10
+_NOISE = 1e-13  # of the largest entry: all that is left of a row that cancelled
+
+
+def is_sparse(data: Any) -> bool:
+    # Whoever holds a sparse matrix has imported SciPy's module already.
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
+
+
+def real_array(data: Any, label: str) -> Floats:
+    """Return a dense float64 copy of real, finite numbers."""
+    if np.ma.is_masked(data):
+        raise InputError(f"{label} has masked entries")
+    try:
+        array = data.toarray() if is_sparse(data) else np.asarray(data)
+        if array.dtype.kind == "O":
+            array = array.astype(complex)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{label} is not a rectangular array of numbers") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{label} must hold numbers, not {array.dtype}")
+    if array.dtype.kind == "c" and array.imag[~np.isnan(array.real)].any():  # None becomes a complex NaN
+        raise InputError(f"{label} has complex entries; only real data is supported")
+    with np.errstate(over="ignore"):
+        array = np.array(array.real, dtype=np.float64, order="C")
+    if not np.isfinite(array).all():
+        raise InputError(f"{label} has an entry that is NaN or infinite")
+    return array
+
+
+def real_vector(data: Any, label: str, length: int | None = None) -> Floats:
+    """Return a vector, which may be given as one row or one column."""
+    array = real_array(data, label)
+    if sum(extent > 1 for extent in array.shape) > 1:
+        raise InputError(f"{label} must be a vector, not of shape {array.shape}")
+    if length is not None and array.size != length:
+        raise InputError(f"{label} has {array.size} entries where {length} are needed")
+    return array.reshape(-1)
+
+
+def real_matrix(data: Any, label: str) -> Any:
+    """Return a copy of a matrix: a CSR array if it was sparse, or else a dense one."""
+    if is_sparse(data) and len(data.shape) == 2:
+        import scipy.sparse
+
+        matrix = scipy.sparse.coo_array(data)
+        values = real_array(matrix.data, label)
+        return scipy.sparse.csr_array((values, (matrix.row, matrix.col)), shape=matrix.shape)
+    array = real_array(data, label)
+    if array.ndim != 2:
+        raise InputError(f"{label} must be a matrix, not of shape {array.shape}")
+    return array
+
+
+def symmetric_matrix(data: Any, label: str) -> Any:
+    """Return a symmetric copy of a square matrix that is symmetric up to rounding."""
+    matrix = real_matrix(data, label)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{label} must be square, not of shape {matrix.shape}")
+    row, col, gap = nonzeros(matrix - matrix.T)
+    if len(gap) == 0:
+        return matrix
+    rows, _, values = nonzeros(abs(matrix) + abs(matrix.T))
+    peaks = np.zeros(matrix.shape[0])
+    np.maximum.at(peaks, rows, values / 2)
+    allowed = SYMMETRY_TOLERANCE * np.sqrt(peaks[row]) * np.sqrt(peaks[col]) + _NOISE * largest(peaks)
+    if np.any(np.abs(gap) > allowed):
+        worst = np.argmax(np.abs(gap) - allowed)
+        i, j = row[worst], col[worst]
+        raise InputError(
+            f"{label} is not symmetric: [{i}, {j}] is {float(matrix[i, j])!r} "
+            f"but [{j}, {i}] is {float(matrix[j, i])!r}"
+        )
+    return matrix / 2 + matrix.T / 2
+
+
+def nonzeros(matrix: Any) -> tuple[Ints, Ints, Floats]:
+    """Return the rows, columns and values of a dense or sparse matrix's nonzeros."""
+    if is_sparse(matrix):
+        listed = matrix.tocoo()
+        kept = listed.data != 0
+        return listed.row[kept], listed.col[kept], listed.data[kept]
+    row, col = np.nonzero(matrix)
+    return row, col, matrix[row, col]

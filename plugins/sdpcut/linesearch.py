@@ -1,0 +1,78 @@
+"""Line searches on a weighted barrier. Along a direction it is, up to a constant,
+
+    g(t) = -sum_k log(1 + t lambda_k) - w log(1 + t lambda_cut) + linear t + quadratic t^2 / 2,
+
+where the lambda_k are the direction's `boundary.spectrum`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopt.arrays import Floats
+from hybridopt.runtime.jit import inner, kernel
+
+_MOST_STEPS = 200
+_FAR = 1e30  # stands for the boundary along a direction that has none
+
+
+class BarrierLine(NamedTuple):
+    spectrum: Floats
+    weight: float
+    cut: float
+    linear: float
+    quadratic: float
+
+
+@inner
+def _derivatives(line: BarrierLine, step: float) -> tuple[float, float]:
+    share = line.cut / (1.0 + step * line.cut)
+    slope = line.linear + step * line.quadratic - line.weight * share
+    curvature = line.quadratic + line.weight * share * share
+    for value in line.spectrum:
+        share = value / (1.0 + step * value)
+        slope -= share
+        curvature += share * share
+    return slope, curvature
+
+
+@inner
+def _boundary(line: BarrierLine) -> float:
+    lowest = min(line.cut, -1.0 / _FAR)
+    for value in line.spectrum:
+        lowest = min(lowest, value)
+    return -1.0 / lowest
+
+
+@kernel
+def exact_step(line: BarrierLine, tolerance: float) -> float:
+    """Minimise g by Newton's method, kept within a bracket, until its decrement is below `tolerance`."""
+    low, high = 0.0, _boundary(line)
+    step = min(1.0, 0.5 * high)
+    for _ in range(_MOST_STEPS):
+        slope, curvature = _derivatives(line, step)
+        if slope * slope <= tolerance * tolerance * curvature:
+            return step
+        low, high = (step, high) if slope < 0.0 else (low, step)
+        step -= slope / curvature
+        if not low < step < high:
+            step = 0.5 * (low + high)
+    return low
+
+
+@kernel
+def bisection_step(line: BarrierLine, tolerance: float) -> float:
+    """Halve the interval from 0 to the boundary until `|g'|` is below `tolerance` at its middle."""
+    low, high = 0.0, _boundary(line)
+    for _ in range(_MOST_STEPS):
+        step = 0.5 * (low + high)
+        slope, _ = _derivatives(line, step)
+        if np.abs(slope) <= tolerance:
+            return step
+        low, high = (step, high) if slope < 0.0 else (low, step)
+    return low
+
+
+def damped_step(decrement: float) -> float:
+    """Return Nesterov and Nemirovsky's step, which stays inside with no search."""
+    return 1.0 if decrement <= 0.25 else 1.0 / (1.0 + decrement)
