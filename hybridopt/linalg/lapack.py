@@ -1,6 +1,7 @@
 """SciPy's BLAS and LAPACK, callable from kernels with the Fortran argument lists.
 
 Scalars are passed as they are, letters as the constants below, and arrays by their first element.
+A complex array may be given as its real and imaginary parts in turn.
 A LAPACK routine returns its `info` and does not take it. Fortran sees our row-major arrays transposed,
 so LOWER means the upper triangle of a NumPy view. The routines are linked by symbol name, because a
 ctypes pointer would defeat the disk cache.
@@ -17,17 +18,18 @@ from numba.extending import get_cython_function_address, intrinsic
 
 LOWER, UPPER, PLAIN, TRANSPOSED, LEFT, RIGHT, VECTORS = (np.uint8(ord(letter)) for letter in "LUNTLRV")
 NO_VECTORS = NON_UNIT = PLAIN
+UNIT, ADJOINT = UPPER, np.uint8(ord("C"))
 
 
 def _bind(library: str, name: str) -> Any:
     symbol = f"hybridopt_{name}"
     llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
-    real = types.float32 if name.startswith("s") else types.float64
+    number = types.complex128 if name.startswith("z") else types.float64
 
     def address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, types.Array):
             return context.make_array(kind)(context, builder, value).data
-        target = real if isinstance(kind, types.Float) else kind if kind == types.uint8 else types.int32
+        target = number if isinstance(kind, types.Float) else kind if kind == types.uint8 else types.int32
         return cgutils.alloca_once_value(builder, context.cast(builder, value, kind, target))
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
@@ -52,7 +54,9 @@ dgemm = _bind("blas", "dgemm")
 dgemv = _bind("blas", "dgemv")
 dsymv = _bind("blas", "dsymv")
 dtrmm = _bind("blas", "dtrmm")
+dtrsm = _bind("blas", "dtrsm")
 dtrsv = _bind("blas", "dtrsv")
+zgemm = _bind("blas", "zgemm")
 
 dpotrf = _bind("lapack", "dpotrf")
 dpotri = _bind("lapack", "dpotri")
@@ -61,3 +65,6 @@ dsyev = _bind("lapack", "dsyev")
 dsyevd = _bind("lapack", "dsyevd")
 dsygst = _bind("lapack", "dsygst")
 dsytrs = _bind("lapack", "dsytrs")
+zheev = _bind("lapack", "zheev")
+zheevd = _bind("lapack", "zheevd")
+zpotrf = _bind("lapack", "zpotrf")

@@ -102,3 +102,13 @@ def inner(function: Function) -> Function:
 def strict_inner(function: Function) -> Function:
     """Like `inner`, with every operation rounded as written, whatever the caller allows."""
     return numba.njit(**_SETTINGS, fastmath=False, no_cpython_wrapper=True)(function)
+
+
+def tight_kernel(function: Function) -> Function:
+    """Like `kernel`, for code that allocates nothing. Slices then need no counting of references."""
+    return _cached(function, fastmath=_VECTOR_MATH, _nrt=False)
+
+
+def tight_inner(function: Function) -> Function:
+    """Like `inner`, for code that allocates nothing."""
+    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False)(function)

@@ -1,0 +1,59 @@
+"""Dense square matrices that are real or complex, for kernels that serve both.
+
+A matrix is flat, with `parts` doubles an entry: 1, or 2 for a real and an imaginary part. Products and factors
+are as Fortran sees them, column by column.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..runtime.jit import inner, signed
+from . import dense
+from .lapack import LOWER, NO_VECTORS, VECTORS, dgemm, zgemm, zheev, zheevd, zpotrf
+
+REAL, COMPLEX = 1, 2
+_WORK_A_ROW, _WORK_BESIDES = 70, 4200  # complex numbers, for LAPACK's blocked reductions
+
+
+@inner
+def multiply(
+    n: int, parts: int, left_as: np.uint8, left: Floats, right_as: np.uint8, right: Floats, out: Floats
+) -> None:
+    """Each factor is taken as it is (PLAIN) or as its ADJOINT."""
+    if parts == REAL:
+        dgemm(left_as, right_as, n, n, n, 1.0, left, n, right, n, 0.0, out, n)
+    else:
+        zgemm(left_as, right_as, n, n, n, 1.0, left, n, right, n, 0.0, out, n)
+
+
+@inner
+def cholesky(n: int, parts: int, matrix: Floats) -> bool:
+    """Overwrite a Hermitian matrix with L, where `matrix = L L*`, and return whether that exists."""
+    if parts == REAL:
+        exists = dense.cholesky(n, matrix)
+    else:
+        exists = zpotrf(LOWER, n, matrix, n) == 0 and matrix[2 * (n * n - 1)] < np.inf
+    for column in range(n):
+        dense.clear(signed(parts * column), matrix[parts * n * column :])
+    return exists
+
+
+@inner
+def least_eigenvalue(n: int, parts: int, matrix: Floats) -> float:
+    """Destroy a Hermitian matrix, and return its least eigenvalue, or NaN on failure."""
+    values = np.empty(n)
+    if parts == REAL:
+        dense.eigenvalues(n, matrix, values)
+        return values[0]
+    work, real_work = np.empty(2 * _WORK_A_ROW * n), np.empty(3 * n)
+    return np.nan if zheev(NO_VECTORS, LOWER, n, matrix, n, values, work, len(work) // 2, real_work) else values[0]
+
+
+@inner
+def eigenvectors(n: int, parts: int, matrix: Floats, values: Floats) -> bool:
+    """Overwrite a Hermitian matrix with its eigenvectors, in rising order; return whether that worked."""
+    if parts == REAL:
+        return dense.eigenvectors(n, matrix, values)
+    size = n * n + _WORK_A_ROW * n + _WORK_BESIDES
+    work, reals, indices = np.empty(2 * size), np.empty(2 * n * n + 5 * n + 1), np.empty(5 * n + 3, dtype=np.int32)
+    return zheevd(VECTORS, LOWER, n, matrix, n, values, work, size, reals, len(reals), indices, len(indices)) == 0

@@ -1,0 +1,87 @@
+"""A supernodal `L D L'` of sparse symmetric matrices with one pattern, which is analysed once.
+
+The pivots are taken in an order that is chosen for sparsity alone. That is stable for a definite or a
+quasi-definite matrix.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from hybridopt.arrays import Floats, Ints, pointers
+from hybridopt.runtime import memory
+
+from . import numeric
+from .ordering import NO_CLIQUES, Cliques, minimum_degree
+from .symbolic import analyse, locate
+
+__all__ = ["LDL", "Cliques"]
+
+_NO_BLOCKS = np.zeros(0)
+
+
+class LDL:
+    """The matrix is the sum of entries at `(row, col)`, in either triangle, and of a dense block on each clique.
+
+    `signs` are those that the pivots must have. A pivot that rounding has wiped out is then replaced, which
+    makes the factor that of a nearby matrix. Among columns with one pattern, the `weak` ones are taken last.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        row: Ints,
+        col: Ints,
+        cliques: Cliques = NO_CLIQUES,
+        signs: Floats | None = None,
+        weak: Ints | None = None,
+    ) -> None:
+        row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
+        order = minimum_degree(size, row, col, cliques)
+        self._order, self._panels = analyse(order, row, col, cliques, weak)
+        position = np.argsort(self._order)
+        self._places = np.empty(len(row), dtype=np.int64)
+        locate(self._panels, position, row, col, self._places)
+        members, home = position[cliques.members], np.repeat(np.arange(cliques.total), np.diff(cliques.starts))
+        rising = np.lexsort((members, home))
+        squares = pointers(np.diff(cliques.starts) ** 2)
+        self._blocks = numeric.Blocks(cliques.starts, members[rising], rising - cliques.starts[home], squares)
+        self._signs = np.zeros(size) if signs is None else signs[self._order].astype(np.float64)
+        self._pivots = np.empty(size)
+        self.replaced = 0
+
+    @property
+    def entries(self) -> int:
+        """The numbers that the factor stores."""
+        return int(self._panels.offsets[-1])
+
+    @property
+    def flops(self) -> float:
+        widths, heights = np.diff(self._panels.columns).astype(float), self._panels.heights
+        return float(widths @ ((heights - widths / 2) ** 2 + widths**2 / 12))
+
+    @property
+    def negatives(self) -> int:
+        """The number of negative eigenvalues of the matrix that was last factored."""
+        return int(np.count_nonzero(self._pivots < 0))
+
+    @cached_property
+    def _storage(self) -> tuple[Floats, numeric.Workspace]:
+        memory.require(8.0 * self.entries, f"the factor of a sparse matrix of order {len(self._order):,}")
+        return np.empty(self.entries), numeric.workspace(self._panels)
+
+    def factor(self, values: Floats, blocks: Floats = _NO_BLOCKS) -> bool:
+        """Return whether every pivot is finite and not zero.
+
+        `blocks` has a square for each clique, one after the other, of which the upper triangle is read.
+        """
+        factor, work = self._storage
+        numeric.assemble(self._panels, self._places, values, self._blocks, blocks, factor)
+        self.replaced = numeric.factorise(self._panels, self._signs, factor, self._pivots, work)
+        return bool(np.isfinite(self._pivots).all() and self._pivots.all())
+
+    def solve(self, rhs: Floats) -> Floats:
+        permuted, solution = rhs[self._order], np.empty(len(rhs))
+        numeric.substitute(self._panels, self._storage[0], self._pivots, permuted)
+        solution[self._order] = permuted
+        return solution

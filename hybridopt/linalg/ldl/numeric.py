@@ -1,0 +1,281 @@
+"""The numbers of the factor: each panel takes the updates of the earlier ones that touch it, and is factored."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopt.arrays import EPSILON, Floats, Ints
+from hybridopt.runtime.jit import tight_inner, tight_kernel
+
+from ..lapack import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
+from .ordering import NONE
+from .symbolic import Panels
+
+# A pivot below the first share of the terms that it is the sum of is rounding, and becomes the second share.
+_WIPED_OUT, _REPLACEMENT = 4 * EPSILON, 1e-13
+_BATCH = 128  # columns of thin panels that are gathered for one product
+_BLAS_WIDTH = 4  # a thinner panel is quicker in plain loops
+# Nanoseconds for an update of one entry by plain loops, for a multiplication in BLAS, and for a call.
+# Only their ratios matter, and only for speed.
+_SCATTER, _FLOP, _CALL = 0.8, 0.04, 120.0
+
+
+class Blocks(NamedTuple):
+    """The members of each clique, in the factor's numbering and rising, and their rows in its dense block."""
+
+    starts: Ints
+    members: Ints
+    rows: Ints
+    offsets: Ints
+
+
+class Workspace(NamedTuple):
+    waiting: Ints  # for each panel, the first of the earlier ones that update it next
+    following: Ints  # the next panel in that list
+    reached: Ints  # how many of a panel's rows have been dealt with
+    local: Ints  # for each row, its place in the present panel
+    terms: Floats  # for each row, the sum of the magnitudes that make up its pivot
+    scaled: Floats
+    product: Floats
+    batch: Floats
+    scaled_batch: Floats
+
+
+def workspace(panels: Panels) -> Workspace:
+    count, size = len(panels.heights), len(panels.of_column)
+    widest, tallest = int(np.diff(panels.columns).max(initial=0)), int(panels.heights.max(initial=0))
+    waiting, following, reached, local = (np.empty(n, dtype=np.int64) for n in (count, count, count, size))
+    lengths = (size, widest**2, widest * tallest, _BATCH * tallest, _BATCH * widest)
+    return Workspace(waiting, following, reached, local, *map(np.empty, lengths))
+
+
+@tight_kernel
+def assemble(
+    panels: Panels, places: Ints, values: Floats, blocks: Blocks, squares: Floats, factor: Floats
+) -> None:
+    for k in range(len(factor)):
+        factor[k] = 0.0
+    for k in range(len(places)):
+        factor[np.uint64(places[k])] += values[k]
+    for c in range(len(blocks.starts) - 1):
+        members, own = blocks.members[blocks.starts[c] : blocks.starts[c + 1]], blocks.rows[blocks.starts[c] :]
+        size, square, begin = len(members), squares[blocks.offsets[c] :], 0
+        while begin < size:
+            p, end, place = panels.of_column[members[begin]], begin, 0
+            first, rows = panels.columns[p], panels.rows[panels.row_starts[p] :]
+            while end < size and members[end] < panels.columns[p + 1]:
+                end += 1
+            for a in range(begin, size):
+                while rows[place] != members[a]:
+                    place += 1
+                target = factor[panels.offsets[p] + place * (panels.columns[p + 1] - first) :]
+                for b in range(np.uint64(begin), np.uint64(min(end, a + 1))):
+                    upper = min(own[a], own[b]) * size + max(own[a], own[b])
+                    target[np.uint64(members[b] - first)] += square[np.uint64(upper)]
+            begin = end
+
+
+@tight_inner
+def _update_by_loops(
+    source: Floats, rows: Ints, hits: int, pivots: Floats, work: Workspace, width: int, target: Floats
+) -> None:
+    """`source` has the rows `rows` of an earlier panel, and the first `hits` of them are columns of the target."""
+    depth, local, scaled = len(pivots), work.local, work.scaled
+    for j in range(hits):
+        column = target[local[np.uint64(rows[j])] :]
+        if depth == 1:
+            weight = source[j] * pivots[0]
+            for i in range(np.uint64(j), np.uint64(len(rows))):
+                column[np.uint64(local[np.uint64(rows[i])] * width)] -= weight * source[i]
+            continue
+        for t in range(depth):
+            scaled[t] = source[j * depth + t] * pivots[t]
+        for i in range(np.uint64(j), np.uint64(len(rows))):
+            total, at = 0.0, i * np.uint64(depth)
+            for t in range(np.uint64(depth)):
+                total += source[at + t] * scaled[t]
+            column[np.uint64(local[np.uint64(rows[i])] * width)] -= total
+
+
+@tight_inner
+def _update_by_blas(
+    source: Floats, rows: Ints, hits: int, pivots: Floats, work: Workspace, width: int, target: Floats
+) -> None:
+    depth, height, local = len(pivots), len(rows), work.local
+    for j in range(hits):
+        own, scaled = source[j * depth :], work.scaled[j * depth :]
+        for t in range(depth):
+            scaled[t] = own[t] * pivots[t]
+    top = local[rows[0]]
+    if local[rows[height - 1]] - top == height - 1:  # no row is skipped, so the product goes straight in
+        corner = target[top * width + top :]
+        dgemm(TRANSPOSED, PLAIN, hits, height, depth, -1.0, work.scaled, depth, source, depth, 1.0, corner, width)
+        return
+    dgemm(TRANSPOSED, PLAIN, hits, height, depth, 1.0, work.scaled, depth, source, depth, 0.0, work.product, hits)
+    consecutive = local[rows[hits - 1]] - top == hits - 1
+    for i in range(height):
+        line, product = target[local[rows[i]] * width + top :], work.product[i * hits :]
+        if consecutive:
+            for j in range(hits):
+                line[j] -= product[j]
+        else:
+            for j in range(hits):
+                line[np.uint64(rows[j] - rows[0])] -= product[j]
+
+
+@tight_inner
+def _gather(
+    source: Floats, rows: Ints, pivots: Floats, work: Workspace, width: int, height: int, count: int
+) -> None:
+    """Spread a thin panel's columns over the target's rows, after the `count` that are in the batch."""
+    for t in range(len(pivots)):
+        column, scaled = work.batch[(count + t) * height :], work.scaled_batch[(count + t) * width :]
+        for i in range(height):
+            column[i] = 0.0
+        for i in range(len(rows)):
+            column[np.uint64(work.local[np.uint64(rows[i])])] = source[np.uint64(i * len(pivots) + t)]
+        for j in range(width):
+            scaled[j] = pivots[t] * column[j]
+
+
+@tight_inner
+def _apply_batch(work: Workspace, width: int, height: int, count: int, target: Floats) -> None:
+    if count:
+        dgemm(
+            PLAIN,
+            TRANSPOSED,
+            width,
+            height,
+            count,
+            -1.0,
+            work.scaled_batch,
+            width,
+            work.batch,
+            height,
+            1.0,
+            target,
+            width,
+        )
+
+
+@tight_inner
+def _factor_panel(panel: Floats, rows: Ints, signs: Floats, pivots: Floats, terms: Floats, inverse: Floats) -> int:
+    """Return how many pivots were replaced."""
+    width, replaced = len(pivots), 0
+    for i in range(len(rows)):
+        line, known = panel[i * width :], min(i, width)
+        if i == width and width >= _BLAS_WIDTH:
+            dtrsm(LEFT, UPPER, TRANSPOSED, UNIT, width, len(rows) - width, 1.0, panel, width, line, width)
+        if i < width or width < _BLAS_WIDTH:
+            for j in range(1, known):
+                total, earlier = 0.0, panel[j * width :]
+                for t in range(j):
+                    total += line[t] * earlier[t]
+                line[j] -= total
+        taken = size = 0.0
+        for t in range(known):
+            term = line[t] * line[t] * inverse[t]
+            taken, size, line[t] = taken + term, size + abs(term), line[t] * inverse[t]
+        terms[rows[i]] += size
+        if i < width:
+            pivot, size = line[i] - taken, terms[rows[i]]
+            if signs[i] != 0.0 and signs[i] * pivot <= _WIPED_OUT * size:
+                pivot, replaced = signs[i] * max(_REPLACEMENT * size, abs(pivot)), replaced + 1
+            pivots[i], inverse[i] = pivot, 1.0 / pivot
+    return replaced
+
+
+@tight_inner
+def _queue(panels: Panels, work: Workspace, p: int, reached: int) -> None:
+    """Make panel p wait for the panel of its next row."""
+    work.reached[p] = reached
+    if reached < panels.heights[p]:
+        target = panels.of_column[panels.rows[panels.row_starts[p] + reached]]
+        work.following[p], work.waiting[target] = work.waiting[target], p
+
+
+@tight_inner
+def _take_updates(panels: Panels, factor: Floats, pivots: Floats, work: Workspace, p: int) -> None:
+    columns, target, height = panels.columns, factor[panels.offsets[p] :], panels.heights[p]
+    width, count, k = columns[p + 1] - columns[p], 0, work.waiting[p]
+    while k != NONE:
+        following, reached, own = work.following[k], work.reached[k], pivots[columns[k] : columns[k + 1]]
+        rows = panels.rows[panels.row_starts[k] + reached : panels.row_starts[k] + panels.heights[k]]
+        source, hits, depth = factor[panels.offsets[k] + reached * len(own) :], 1, len(own)
+        while hits < len(rows) and rows[hits] < columns[p + 1]:
+            hits += 1
+        by_loops = hits * (len(rows) - hits / 2) * _SCATTER * (1 + depth / 2)
+        by_blas = _CALL + hits * len(rows) * (_SCATTER / 2 + depth * _FLOP)
+        by_batch = depth * (height * (width + 4) * _FLOP + len(rows) * _SCATTER + _CALL / 16)
+        if by_batch < min(by_loops, by_blas) and depth < _BATCH // 4:
+            if count + depth > _BATCH:
+                _apply_batch(work, width, height, count, target)
+                count = 0
+            _gather(source, rows, own, work, width, height, count)
+            count += depth
+        elif by_loops < by_blas:
+            _update_by_loops(source, rows, hits, own, work, width, target)
+        else:
+            _update_by_blas(source, rows, hits, own, work, width, target)
+        _queue(panels, work, k, reached + hits)
+        k = following
+    _apply_batch(work, width, height, count, target)
+
+
+@tight_kernel
+def factorise(panels: Panels, signs: Floats, factor: Floats, pivots: Floats, work: Workspace) -> int:
+    """Overwrite the assembled matrix with L, and return how many pivots were replaced."""
+    replaced = 0
+    for p in range(len(panels.heights)):
+        first, width = panels.columns[p], panels.columns[p + 1] - panels.columns[p]
+        work.waiting[p] = NONE
+        for j in range(width):
+            work.terms[first + j] = abs(factor[panels.offsets[p] + j * width + j])
+    for p in range(len(panels.heights)):
+        first, end, rows = (
+            panels.columns[p],
+            panels.columns[p + 1],
+            panels.rows[panels.row_starts[p] :][: panels.heights[p]],
+        )
+        if work.waiting[p] != NONE:
+            for i in range(len(rows)):
+                work.local[rows[i]] = i
+            _take_updates(panels, factor, pivots, work, p)
+        replaced += _factor_panel(
+            factor[panels.offsets[p] :], rows, signs[first:], pivots[first:end], work.terms, work.scaled
+        )
+        _queue(panels, work, p, end - first)
+    return replaced
+
+
+@tight_kernel
+def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> None:
+    """Overwrite x with the solution of `L D L' solution = x`."""
+    for p in range(len(panels.heights)):
+        own, panel = x[panels.columns[p] : panels.columns[p + 1]], factor[panels.offsets[p] :]
+        rows, width = panels.rows[panels.row_starts[p] :], len(own)
+        if width == 1:
+            known = own[0]
+            for i in range(1, panels.heights[p]):
+                x[np.uint64(rows[i])] -= panel[i] * known
+            continue
+        for i in range(1, panels.heights[p]):
+            total, line = 0.0, panel[np.uint64(i * width) :]
+            for t in range(min(i, width)):
+                total += line[t] * own[t]
+            x[np.uint64(rows[i])] -= total
+    for i in range(len(x)):
+        x[i] /= pivots[i]
+    for p in range(len(panels.heights) - 1, -1, -1):
+        own, panel = x[panels.columns[p] : panels.columns[p + 1]], factor[panels.offsets[p] :]
+        rows, width = panels.rows[panels.row_starts[p] :], len(own)
+        if width == 1:
+            total = 0.0
+            for i in range(1, panels.heights[p]):
+                total += panel[i] * x[np.uint64(rows[i])]
+            own[0] -= total
+            continue
+        for i in range(panels.heights[p] - 1, 0, -1):
+            known, line = x[np.uint64(rows[i])], panel[np.uint64(i * width) :]
+            for t in range(min(i, width)):
+                own[t] -= line[t] * known
