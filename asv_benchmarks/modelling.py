@@ -38,7 +38,63 @@ def lyapunov(cp, states=40):
     return cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(states), A.T @ P + P @ A << -np.eye(states)])
 
 
-MODELS = {build.__name__: build for build in (maxcut, theta, lyapunov)}
+def chain(cp, steps=120):
+    """Second moments of a state and an input, which linear dynamics tie from each step to the next."""
+    random, states = np.random.default_rng(0), 6
+    dynamics = 0.9 * np.eye(states, 9) + 0.1 * random.standard_normal((states, 9))
+    moments, rules, state = [cp.Variable((9, 9), PSD=True) for _ in range(steps)], [], np.eye(states)
+    for moment in moments:
+        rules.append(moment[:states, :states] == state)
+        state = dynamics @ moment @ dynamics.T + np.eye(states) / 100
+    return cp.Problem(cp.Minimize(sum(map(cp.trace, moments))), rules)
+
+
+def factor_portfolio(cp, assets=3000):
+    random, weights = np.random.default_rng(0), cp.Variable(assets, nonneg=True)
+    risk = cp.sum_squares(random.standard_normal((30, assets)) @ weights) + cp.sum_squares(weights)
+    return cp.Problem(cp.Maximize(random.random(assets) @ weights - risk), [cp.sum(weights) == 1])
+
+
+def total_variation(cp, side=96):
+    noisy = np.tri(side) + np.random.default_rng(0).standard_normal((side, side)) / 10
+    clean = cp.Variable((side, side))
+    return cp.Problem(cp.Minimize(cp.tv(clean)), [cp.norm(clean - noisy, "fro") <= side / 10])
+
+
+def least_squares(cp, rows=200_000):
+    data, x = np.random.default_rng(0).standard_normal((rows, 11)), cp.Variable(10)
+    return cp.Problem(cp.Minimize(cp.sum_squares(data[:, 1:] @ x - data[:, 0])))
+
+
+def classifier(cp, samples=2000):
+    margins, weights = np.random.default_rng(0).standard_normal((samples, 40)) + 0.1, cp.Variable(40)
+    return cp.Problem(cp.Minimize(cp.sum(cp.logistic(-margins @ weights)) + cp.norm1(weights)))
+
+
+def design(cp, parameters=20):
+    trials, shares = np.random.default_rng(0).standard_normal((100, parameters)), cp.Variable(100, nonneg=True)
+    return cp.Problem(cp.Maximize(cp.log_det(trials.T @ cp.diag(shares) @ trials)), [cp.sum(shares) == 1])
+
+
+def phases(cp, order=30):
+    half = np.random.default_rng(0).standard_normal((order, order, 2)) @ [1, 1j]
+    X = cp.Variable((order, order), hermitian=True)
+    return cp.Problem(cp.Maximize(cp.real(cp.trace(half @ X))), [X >> 0, cp.real(cp.diag(X)) == 1])
+
+
+_BUILDERS = (
+    maxcut,
+    theta,
+    lyapunov,
+    chain,
+    factor_portfolio,
+    total_variation,
+    least_squares,
+    classifier,
+    design,
+    phases,
+)
+MODELS = {build.__name__: build for build in _BUILDERS}
 
 
 class ThroughCVXPY(_SolveBenchmark):

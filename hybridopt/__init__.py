@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .batch import solve_batch as solve_batch
+    from .conic.problem import Conic as Conic
     from .conic.sdp.problem import SDP as SDP
     from .engine.monitor import Iteration as Iteration
     from .engine.pipeline import solve as solve
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .trust_region.single import solve_trust_region as solve_trust_region
 
 _HOMES = {
+    "Conic": ".conic.problem",
     "InputError": ".errors",
     "Iteration": ".engine.monitor",
     "NonlinearSDP": ".nonlinear.problem",
@@ -42,7 +44,7 @@ _HOMES = {
     "write": ".formats",
 }
 __all__ = list(_HOMES)
-__getattr__ = on_first_use(__name__, _HOMES | {"models": ".models", "nonlinear": ".nonlinear"})
+__getattr__ = on_first_use(__name__, _HOMES | {"models": ".models", "nonlinear": ".nonlinear", "cones": ".cones"})
 
 
 def __dir__() -> list[str]:

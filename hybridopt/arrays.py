@@ -12,7 +12,7 @@ Flags = NDArray[np.bool_]
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-def pointers(counts: Ints) -> Ints:
+def pointers(counts: Ints | Flags) -> Ints:
     """Return the start of each run of `counts` items, followed by the total."""
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
     np.cumsum(counts, out=starts[1:])
@@ -32,3 +32,23 @@ def largest(values: Floats) -> float:
 def norm(values: Floats) -> float:
     """Return the Euclidean norm of a vector."""
     return float(np.sqrt(values @ values))
+
+
+def ranges(firsts: Ints, counts: Ints) -> Ints:
+    """Return `count` consecutive integers from each of `firsts`, all in one array."""
+    starts = pointers(counts)
+    return np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts)
+
+
+def peaks(group: Ints, values: Floats, count: int) -> Floats:
+    """Return the largest of the nonnegative `values` in each of `count` groups, or 0."""
+    found = np.zeros(count)
+    np.maximum.at(found, group, values)
+    return found
+
+
+def spread(values: Floats, kept: Ints, count: int) -> Floats:
+    """Return a vector of length `count` with `values` at `kept` and zeros elsewhere."""
+    whole = np.zeros(count)
+    whole[kept] = values
+    return whole

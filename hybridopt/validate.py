@@ -18,8 +18,8 @@ def is_sparse(data: Any) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
 
 
-def real_array(data: Any, label: str) -> Floats:
-    """Return a dense float64 copy of real, finite numbers."""
+def number_array(data: Any, label: str) -> np.ndarray:
+    """Return a dense copy of finite numbers: float64, or complex128 if one has an imaginary part."""
     if np.ma.is_masked(data):
         raise InputError(f"{label} has masked entries")
     try:
@@ -30,12 +30,26 @@ def real_array(data: Any, label: str) -> Floats:
         raise InputError(f"{label} is not a rectangular array of numbers") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"{label} must hold numbers, not {array.dtype}")
-    if array.dtype.kind == "c" and array.imag[~np.isnan(array.real)].any():  # None becomes a complex NaN
-        raise InputError(f"{label} has complex entries; only real data is supported")
+    is_complex = array.dtype.kind == "c" and array.imag.any()
     with np.errstate(over="ignore"):
-        array = np.array(array.real, dtype=np.float64, order="C")
+        array = (
+            np.array(array, np.complex128, order="C")
+            if is_complex
+            else np.array(array.real, np.float64, order="C")
+        )
     if not np.isfinite(array).all():
         raise InputError(f"{label} has an entry that is NaN or infinite")
+    return array
+
+
+def real_array(data: Any, label: str) -> Floats:
+    """Return a dense float64 copy of real, finite numbers."""
+    return _real(number_array(data, label), label)
+
+
+def _real(array: Any, label: str) -> Any:
+    if array.dtype.kind == "c":
+        raise InputError(f"{label} has complex entries; only real data is supported")
     return array
 
 
@@ -49,26 +63,40 @@ def real_vector(data: Any, label: str, length: int | None = None) -> Floats:
     return array.reshape(-1)
 
 
-def real_matrix(data: Any, label: str) -> Any:
+def number_matrix(data: Any, label: str) -> Any:
     """Return a copy of a matrix: a CSR array if it was sparse, or else a dense one."""
     if is_sparse(data) and len(data.shape) == 2:
         import scipy.sparse
 
         matrix = scipy.sparse.coo_array(data)
-        values = real_array(matrix.data, label)
+        values = number_array(matrix.data, label)
         return scipy.sparse.csr_array((values, (matrix.row, matrix.col)), shape=matrix.shape)
-    array = real_array(data, label)
+    array = number_array(data, label)
     if array.ndim != 2:
         raise InputError(f"{label} must be a matrix, not of shape {array.shape}")
     return array
 
 
+def real_matrix(data: Any, label: str) -> Any:
+    return _real(number_matrix(data, label), label)
+
+
 def symmetric_matrix(data: Any, label: str) -> Any:
-    """Return a symmetric copy of a square matrix that is symmetric up to rounding."""
-    matrix = real_matrix(data, label)
+    """Return a symmetric copy of a real square matrix that is symmetric up to rounding."""
+    return _self_adjoint(real_matrix(data, label), label)
+
+
+def hermitian_matrix(data: Any, label: str) -> Any:
+    """Do the same for a matrix that may be complex."""
+    return _self_adjoint(number_matrix(data, label), label)
+
+
+def _self_adjoint(matrix: Any, label: str) -> Any:
+    is_complex = matrix.dtype.kind == "c"
+    adjoint = matrix.conj().T if is_complex else matrix.T
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{label} must be square, not of shape {matrix.shape}")
-    row, col, gap = nonzeros(matrix - matrix.T)
+    row, col, gap = nonzeros(matrix - adjoint)
     if len(gap) == 0:
         return matrix
     rows, _, values = nonzeros(abs(matrix) + abs(matrix.T))
@@ -78,11 +106,13 @@ def symmetric_matrix(data: Any, label: str) -> Any:
     if np.any(np.abs(gap) > allowed):
         worst = np.argmax(np.abs(gap) - allowed)
         i, j = row[worst], col[worst]
+        if i == j:
+            raise InputError(f"{label} is not Hermitian: [{i}, {i}] is {matrix[i, i].item()!r}, which is complex")
         raise InputError(
-            f"{label} is not symmetric: [{i}, {j}] is {float(matrix[i, j])!r} "
-            f"but [{j}, {i}] is {float(matrix[j, i])!r}"
+            f"{label} is not {'Hermitian' if is_complex else 'symmetric'}: [{i}, {j}] is {matrix[i, j].item()!r} "
+            f"but [{j}, {i}] is {matrix[j, i].item()!r}"
         )
-    return matrix / 2 + matrix.T / 2
+    return matrix / 2 + adjoint / 2
 
 
 def nonzeros(matrix: Any) -> tuple[Ints, Ints, Floats]:

@@ -38,7 +38,7 @@ EYE = np.eye(2)
         ({"F0": sparse.coo_array(([1.0, 2.0], ([0, 1], [1, 0])))}, "not symmetric"),
         ({"F0": sparse.coo_array((2, 3))}, "square"),
         ({"F0": np.array([[1e12, 1], [0, 1]])}, "not symmetric"),
-        ({"F0": 1j * EYE}, "complex"),
+        ({"F0": 1j * EYE}, "not Hermitian"),
         ({"F0": sparse.csr_array(np.diag([np.inf, 1]))}, "infinite"),
         ({"F0": None, "F": [None]}, "no constraints"),
         ({"F0": [EYE, None], "F": [[EYE, None]]}, "block 1 is None in every matrix"),
@@ -131,3 +131,17 @@ def test_random_families_are_seeded_and_solvable(builder, arguments, variables, 
         builder(0, *arguments[1:])
     with pytest.raises(InputError, match="of memory"):
         builder(10**9, *(10**6 for _ in arguments[1:]))
+
+
+@pytest.mark.parametrize("method", ["auto", "conic", "ipm", "sdpcut"])
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_complex_data_give_extreme_eigenvalues(method, store):
+    H = np.array([[2, 1 + 2j, 0], [1 - 2j, 0, 3j], [0, -3j, -1]])
+    spectrum, basis = np.linalg.eigh(H)
+    largest = hybridopt.solve(SDP.from_lmi([1], store(H), [store(np.eye(3))]), method)
+    assert (largest.status, largest.objective) == ("optimal", pytest.approx(spectrum[-1]))
+    np.testing.assert_allclose(largest.S[0], spectrum[-1] * np.eye(3) - H, atol=1e-5)
+    np.testing.assert_allclose(largest.Y[0], np.outer(basis[:, -1], basis[:, -1].conj()), atol=1e-4)
+    least = hybridopt.solve(SDP.from_standard(store(H), [store(np.eye(3))], [1]), method)
+    assert (least.status, least.objective) == ("optimal", pytest.approx(spectrum[0]))
+    np.testing.assert_allclose(least.X[0], np.outer(basis[:, 0], basis[:, 0].conj()), atol=1e-4)

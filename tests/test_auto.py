@@ -46,7 +46,7 @@ def test_says_why_and_names_the_method_that_solved():
 
 @pytest.mark.parametrize(
     ("broken", "problem", "rescuer"),
-    [("lowrank", models.random_maxcut(80), "ipm"), ("ipm", planted(0).problem(), "sdpcut")],
+    [("lowrank", models.random_maxcut(80), "ipm"), ("ipm", planted(0).problem(), "conic")],
 )
 def test_falls_back_when_a_method_fails(monkeypatch, broken, problem, rescuer):
     def fail(*_):

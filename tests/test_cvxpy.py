@@ -1,5 +1,7 @@
 """The CVXPY interface, against CVXPY's own cases and against Clarabel."""
 
+import signal
+
 import numpy as np
 import pytest
 
@@ -8,25 +10,23 @@ cp = pytest.importorskip("cvxpy")
 from cvxpy.tests import solver_test_helpers as cases  # noqa: E402
 
 from hybridopt import InputError  # noqa: E402
-from hybridopt.cvxpy import HybridOpt, forms, interface  # noqa: E402
+from hybridopt.conic import lifting  # noqa: E402
+from hybridopt.cvxpy import HybridOpt  # noqa: E402
+from hybridopt.solver import Monitor  # noqa: E402
 
-SUITES = ("StandardTestLPs", "StandardTestSOCPs", "StandardTestSDPs", "StandardTestInfeasibleProblems")
-# Integers, other cones, variable bounds passed to the solver as such, and a case for one solver's long floats.
-FOREIGN = ("_mi_", "exp", "power", "_attr", "lp_7")
+KINDS = ("LPs", "QPs", "SOCPs", "SDPs", "ECPs", "PCPs", "MixedCPs", "InfeasibleProblems")
+SUITES = [f"StandardTest{kind}" for kind in KINDS]
+# Integers, variable bounds passed to the solver as such, and a case for one solver's long floats.
+FOREIGN = ("_mi_", "_attr", "lp_7")
 
 
-@pytest.fixture(params=["chosen", "lmi", "standard"])
-def form(request, monkeypatch):
-    """Solve in each form, whichever is smaller."""
-
-    def forced(c, A, b, cones):
-        if request.param == "lmi":
-            return forms.LMIForm(c, A, b, cones)
-        averages = forms._independent_coordinates(forms._joined(b, A).tocsr(), cones)
-        return forms.StandardForm(c, A.tocsr(), b, cones, averages)
-
-    if request.param != "chosen":
-        monkeypatch.setattr(interface, "smaller_form", forced)
+@pytest.fixture(params=["auto", "conic", "lmi", "standard"])
+def method(request, monkeypatch):
+    """Solve natively, and lifted to each form of an SDP, whichever is smaller."""
+    if request.param in ("auto", "conic"):
+        return request.param
+    monkeypatch.setattr(lifting.dual, "schur_orders", lambda data: (1, 2 * (request.param == "lmi")))
+    return "ipm"
 
 
 @pytest.mark.parametrize(
@@ -88,9 +88,11 @@ def long_cone():
 
 
 @pytest.mark.parametrize("build", [long_cone, mixed, hermitian, unsymmetric, norms])
-def test_values_and_duals_match_clarabel(form, build):
+def test_values_and_duals_match_clarabel(method, build):
     ours, theirs = build(), build()
-    assert ours.solve(solver=HybridOpt(), tol=1e-9) == pytest.approx(theirs.solve(solver="CLARABEL"), rel=1e-6)
+    assert ours.solve(solver=HybridOpt(method), tol=1e-9) == pytest.approx(
+        theirs.solve(solver="CLARABEL"), rel=1e-6
+    )
     for a, b in zip(ours.variables(), theirs.variables(), strict=True):
         np.testing.assert_allclose(a.value, b.value, atol=2e-3)
     for a, b in zip(ours.constraints, theirs.constraints, strict=True):
@@ -114,15 +116,15 @@ def test_symmetry_stated_as_a_constraint_adds_no_rows():
     assert "-> 1," in problem.solver_stats.extra_stats.notes[0]
 
 
-def test_infeasible_with_its_certificate_and_unbounded(form):
+def test_infeasible_with_its_certificate_and_unbounded(method):
     X = cp.Variable((2, 2), symmetric=True)
     problem = cp.Problem(cp.Minimize(X[0, 1]), [X - np.eye(2) >> 0, cp.trace(X) == 1])
-    assert (problem.solve(solver=HybridOpt()), problem.status, X.value) == (np.inf, "infeasible", None)
+    assert (problem.solve(solver=HybridOpt(method)), problem.status, X.value) == (np.inf, "infeasible", None)
     if problem.constraints[0].dual_value is not None:  # older CVXPY drops certificates
         np.testing.assert_allclose(problem.constraints[0].dual_value, np.eye(2), atol=1e-6)
         assert problem.constraints[1].dual_value == pytest.approx(1)
     problem = cp.Problem(cp.Maximize(X[0, 1]), [X >> 0, X[0, 0] == X[1, 1]])
-    assert (problem.solve(solver=HybridOpt()), problem.status) == (np.inf, "unbounded")
+    assert (problem.solve(solver=HybridOpt(method)), problem.status) == (np.inf, "unbounded")
 
 
 def test_no_constraints_and_infinite_bounds():
@@ -159,3 +161,70 @@ def test_parameters_are_read_afresh():
     problem = cp.Problem(cp.Minimize(x), [cp.bmat([[x, bound], [bound, 1]]) >> 0])
     for bound.value in (2, 3):
         assert problem.solve(solver=solver, method="ipm") == pytest.approx(bound.value**2)
+
+
+def log_det():
+    X = cp.Variable((3, 3), symmetric=True)
+    return cp.Problem(cp.Maximize(cp.log_det(X) - cp.trace(symmetric(0, 3) @ X)), [cp.diag(X) == [1, 2, 3]])
+
+
+def entropy():
+    X = cp.Variable((3, 3), symmetric=True)
+    return cp.Problem(cp.Maximize(cp.von_neumann_entr(X)), [cp.trace(X) == 1, X[0, 1] >= 0.2])
+
+
+def means():
+    x = cp.Variable(4)
+    objective = cp.geo_mean(x, [1, 2, 3, 4]) - cp.log_sum_exp(x) - cp.sum_squares(x - 1) / 9
+    return cp.Problem(cp.Maximize(objective), [cp.sum(x) == 3, x[0] >= 0.6])
+
+
+def explicit_cones():
+    x = cp.Variable(5)
+    rules = [cp.ExpCone(x[0], x[1], x[2]), cp.PowCone3D(x[2], x[3], x[4], 0.3), cp.SOC(2 + x[0], x[1:])]
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - [2, 1, 0, -1, 3])), rules)
+
+
+@pytest.mark.parametrize("build", [log_det, entropy, means, explicit_cones])
+@pytest.mark.filterwarnings("ignore:geo_mean is being approximated")
+def test_exponential_and_power_cones_match_clarabel(build):
+    test_values_and_duals_match_clarabel("auto", build)
+    with pytest.raises(InputError, match="use auto or conic"):
+        build().solve(method="ipm")
+
+
+def test_integer_model_is_told_why_not():
+    x = cp.Variable(integer=True)
+    with pytest.raises(cp.SolverError, match="integer or boolean variables make this one nonconvex"):
+        cp.Problem(cp.Minimize(x), [x >= 0.5]).solve(solver=HybridOpt())
+
+
+def test_a_method_means_our_solver():
+    problem = mixed()
+    problem.solve(method="ipm")
+    assert problem.solver_stats.extra_stats.method == "ipm"
+    with pytest.raises(InputError, match="needs solver=HybridOpt"):
+        problem.solve(method="ipm", solver="CLARABEL")
+
+
+def quasiconvex():
+    x = cp.Variable(nonneg=True)
+    return cp.Problem(cp.Maximize(cp.sqrt(x) / (x + 4)))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"method": "conic"}, {"method": "auto", "time_limit": 100}])
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_bisection(keywords):
+    assert quasiconvex().solve(solver=HybridOpt(), qcp=True, **keywords) == pytest.approx(0.25, abs=1e-4)
+
+
+def test_ctrl_c_leaves_the_bisection(monkeypatch):
+    report = Monitor.report
+
+    def interrupted(*arguments, **keywords):
+        signal.raise_signal(signal.SIGINT)
+        return report(*arguments, **keywords)
+
+    monkeypatch.setattr(Monitor, "report", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        quasiconvex().solve(solver=HybridOpt(), qcp=True)

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import hybridopt
 from hybridopt import SDP, InputError
 from hybridopt.conic.sdp.files import solution
-from hybridopt.conic.sdp.files.numbers import NumberLines
 from hybridopt.formats import parse
+from hybridopt.storage.numbers import NumberLines
 from hybridopt.storage.source import from_bytes
 
 from .support import CASES, EXAMPLE, planted, random_block

@@ -62,12 +62,13 @@ def test_many_rows_on_few_columns_leave_no_fill():
     np.testing.assert_allclose(factor.solve(matrix @ np.ones(3010)), 1.0)
 
 
-def test_a_pivot_that_cancels_is_replaced_only_if_its_sign_is_known():
+def test_a_shift_mends_a_pivot_that_cancels_and_replaces_one_of_the_wrong_sign():
     row, col, values = np.array([0, 0, 1]), np.array([0, 1, 1]), np.ones(3)
     assert not LDL(2, row, col).factor(values)
     factor = LDL(2, row, col, signs=np.ones(2))
-    assert factor.factor(values) and factor.replaced == 1
+    assert factor.factor(values, shift=1e-14) and factor.replaced == 0
     assert factor.solve(np.ones(2)).sum() == pytest.approx(1.0)
+    assert factor.factor(values - [0, 0, 1e-10], shift=1e-14) and (factor.replaced, factor.negatives) == (1, 0)
 
 
 def test_no_rows():

@@ -10,12 +10,15 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from hybridopt import InputError
 from hybridopt.errors import MissingExtraError
 from hybridopt.runtime import extras
+from hybridopt.solver import Kernels, NumericalError
 
-from .support import EXAMPLE, EXAMPLE_OPTIMUM
+from .support import EXAMPLE, EXAMPLE_OPTIMUM, planted, whole
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -53,7 +56,9 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("module", ["hybridopt", "hybridopt.models", "hybridopt.nonlinear", "hybridopt.solver"])
+@pytest.mark.parametrize(
+    "module", ["hybridopt", "hybridopt.cones", "hybridopt.models", "hybridopt.nonlinear", "hybridopt.solver"]
+)
 def test_the_listed_names_are_the_exported_ones(module):
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     rows = re.search(rf"(?m)^\| `{module}` .*(\n\| \|.*)*", page)[0].splitlines()
@@ -90,3 +95,24 @@ def test_missing_extra_names_the_command(cli, tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "hybridopt.cvxpy", raising=False)
     with pytest.raises(ImportError, match="pip install cvxpy"):
         import hybridopt.cvxpy  # noqa: F401
+
+
+@pytest.mark.parametrize("sizes", [(5, 3, -4), (70,)])
+def test_the_published_kernels_match_plain_numpy(sizes):
+    data, random = planted(0, sizes), np.random.default_rng(0)
+    kernels, F = Kernels(data.problem()), np.array([whole(matrix) for matrix in data.F])
+    x, identity = random.standard_normal(len(F)), kernels.identity()
+    D = kernels.combine(x)
+    dense = whole(kernels.blocks(D))
+    np.testing.assert_allclose(dense, np.tensordot(x, F, 1), atol=1e-12)
+    np.testing.assert_allclose(whole(kernels.blocks(kernels.constant())), whole(data.F0), atol=1e-12)
+    np.testing.assert_allclose(kernels.measure(D), np.tensordot(F, dense))
+    step = kernels.step_to_boundary(identity, D, 1e6)
+    assert step == pytest.approx(-1 / np.linalg.eigvalsh(dense)[0], rel=1e-2)
+    M = np.einsum("iab,bc,jca->ij", F, np.eye(len(dense)) + step / 2 * dense, F, optimize=True)
+    np.testing.assert_allclose(M @ kernels.schur_solver(identity + step / 2 * D, identity)(x), x)
+    assert kernels.entries.matrix.max() == len(F) and not kernels.entries.value.flags.writeable
+    with pytest.raises(InputError, match="flat array of 6 numbers"):
+        kernels.combine(x[1:])
+    with pytest.raises(NumericalError):
+        kernels.step_to_boundary(-identity, D)

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import hybridopt
 from hybridopt import InputError, NonlinearSDP, solve
 from hybridopt import nonlinear as nl
-from hybridopt.blocks.schur.sparse import SparseFactor, SparseSchurAssembler, fill_reducing_order
+from hybridopt.blocks.schur.sparse import SparseSchurAssembler
+from hybridopt.linalg.ldl.changing import SparseFactor
 from hybridopt.nonlinear import kkt
 from hybridopt.nonlinear.functions import Functions, NonlinearPoint
 from hybridopt_plugins.nlsdp import scaling
@@ -209,9 +210,9 @@ def test_scalings_and_sparse_assembly(seed):
 def test_the_sparse_factor_counts_negative_eigenvalues():
     matrix = np.diag(np.r_[np.full(97, 4.0), -3, -5, -200]) + np.eye(100, k=1) + np.eye(100, k=-1)
     matrix[0, 1:] = matrix[1:, 0] = 0.1
-    order = fill_reducing_order(scipy.sparse.csc_array(matrix))
-    factor = SparseFactor(scipy.sparse.csc_array(matrix), order)
-    assert order[-1] == 0 and factor.negatives == np.sum(np.linalg.eigvalsh(matrix) < 0)
+    factor = SparseFactor(scipy.sparse.eye_array(100))
+    factor.update(scipy.sparse.csc_array(matrix))
+    assert factor.negatives == np.sum(np.linalg.eigvalsh(matrix) < 0)
     np.testing.assert_allclose(matrix @ factor.solve(np.ones(100)), 1)
 
 

@@ -69,7 +69,9 @@ def test_statuses_are_those_of_the_standard_form(tmp_path):
         ({"c": "text"}, "c must hold numbers"),
         ({"At": np.ones((13, 6))}, "A and At are both given"),
         ({"K": 13}, "K must be a struct"),
-        ({"K": {"l": 9, "s": 2, "scomplex": 1}}, "K.scomplex is not supported"),
+        ({"K": {"l": 9, "s": 2, "scomplex": 2}}, "K.scomplex must hold integers from 1 to 1"),
+        ({"K": {"l": 13, "xcomplex": 2}}, "entry 2, which its cone needs to be real"),
+        ({"b": np.full(6, 1j)}, "K.ycomplex does not list it"),
         ({"K": {"l": 12.5}}, "K.l must hold integers"),
         ({"K": {"l": 12, "r": 1}}, "K.r must hold integers from 2"),
         ({"K": {"s": [2e9, 2e9]}}, "too large"),
@@ -125,3 +127,34 @@ def test_any_damaged_byte_reads_or_gives_our_own_error(tmp_path, monkeypatch, st
         except InputError:
             refused += 1
     assert refused > len(content) / 3
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["auto", "ipm"]))
+def test_complex_block_and_vector(tmp_path, seed, method):
+    """The least eigenvalue of a Hermitian matrix, plus the modulus of a number that a complex constraint fixes."""
+    parts = np.random.default_rng(seed).standard_normal((2, 3, 3))
+    H = (parts[0] + 1j * parts[1]) + (parts[0] + 1j * parts[1]).conj().T
+    At = np.array([[0, 0, *np.eye(3).ravel()], [0, 1, *np.zeros(9)]]).T
+    K = {"q": 2, "s": 3, "scomplex": 1, "xcomplex": 2, "ycomplex": 2}
+    values = {"At": At, "b": [1, 3 + 4j], "c": [1, 0, *H.ravel(order="F")], "K": K}
+    result = hybridopt.solve(hybridopt.read(saved(tmp_path, values)), method)
+    spectrum, basis = np.linalg.eigh(H)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(5 + spectrum[0], abs=1e-5))
+    np.testing.assert_allclose(result.X[-1], np.outer(basis[:, 0], basis[:, 0].conj()), atol=1e-3)
+
+
+def test_sedumis_own_complex_example(data):
+    problem = hybridopt.read(data / "sedumi/quantum.mat")
+    native, lifted = hybridopt.solve(problem, "conic"), hybridopt.solve(problem, "ipm")
+    assert native.status == lifted.status == "optimal"
+    assert native.objective == pytest.approx(lifted.objective, abs=1e-6)
+    assert native.objective == pytest.approx(-0.75395345, abs=1e-6)
+
+
+def test_a_long_cone_is_solved_without_its_block(tmp_path):
+    n = 200_000
+    At = sparse.eye_array(n + 1, n, k=-1, format="csc")
+    values = {"At": At, "b": np.ones(n), "c": np.eye(1, n + 1), "K": {"q": n + 1}}
+    result = hybridopt.solve(hybridopt.read(saved(tmp_path, values)))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(np.sqrt(n)))
+    np.testing.assert_allclose(result.y, n**-0.5, rtol=1e-4)

@@ -1,39 +1,31 @@
 """The solver class that CVXPY calls."""
 
-import dataclasses
 import math
 import time
 from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
 import cvxpy
 import numpy as np
 from cvxpy import settings
-from cvxpy.constraints import PSD, SOC
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from .. import __version__
-from ..conic.sdp.arrows import Cones
-from ..conic.sdp.problem import SDP
+from ..conic.problem import Conic
+from ..conic.stated import LiftedResult
 from ..engine import pipeline, registry
 from ..engine.result import DEFAULT_TOL, Result, Status
 from ..reporting.log import showing
 from ..reporting.text import print_summary
-from .forms import smaller_form
 from .program import ConeProgram
 
-_METHOD = "hybridopt_method"
 _CVXPYS_OWN = ("use_quad_obj",)
 # A variable on a curved boundary has half the digits of the objective, so a few more steps are worth taking.
-_FINER_TOL, _FINER_STEPS = 1e-9, 5
-_LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
-
-
-def _solve_with(method: str, problem: Any, *arguments: Any, **keywords: Any) -> Any:
-    return problem.solve(*arguments, **keywords, **{_METHOD: method})
+_FINER_TOL = 1e-9
+_LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 
 def _status(result: Result, tol: float) -> str:
@@ -47,19 +39,20 @@ def _status(result: Result, tol: float) -> str:
     return settings.OPTIMAL_INACCURATE if result.verdict.error <= math.sqrt(tol) else settings.SOLVER_ERROR
 
 
-def _solved(problem: SDP, options: dict[str, Any], verbose: bool, polish: bool) -> tuple[Result, str]:
-    method, tol = options.pop(_METHOD), options.pop("tol", None)
-    limits = [options.pop(key, None) for key in ("time_limit", "max_iter", "threads")]
-    run = pipeline.new_run(DEFAULT_TOL if tol is None else tol, *limits)
+def _solved(problem: Conic, method: str, options: dict[str, Any], verbose: bool) -> tuple[Result, str]:
+    tol, limits = (
+        options.pop("tol", None),
+        [options.pop(key, None) for key in ("time_limit", "max_iter", "threads")],
+    )
+    run, data = pipeline.new_run(DEFAULT_TOL if tol is None else tol, *limits), problem.conic
+    if tol is None and (data.P.nnz or not np.all(data.cones.is_linear | data.cones.is_matrix)):
+        run.aim = _FINER_TOL
     with showing(run) if verbose else nullcontext():
         result = pipeline.execute(run, problem, method, options)
-    if polish and result.status is Status.OPTIMAL and tol is run.time_limit is run.max_iter is None:
-        further = pipeline.new_run(_FINER_TOL, max_iter=_FINER_STEPS, threads=run.threads)
-        finer = pipeline.execute(further, problem, method, options, start=result)
-        if finer.status is Status.OPTIMAL:
-            result = dataclasses.replace(finer, iterations=result.iterations + finer.iterations)
     if verbose:
         print_summary(result)
+    if run.halted is Status.INTERRUPTED:  # as a status, CVXPY's bisection would take it for a feasible point
+        raise KeyboardInterrupt
     return result, _status(result, run.tol)
 
 
@@ -68,20 +61,32 @@ def _is_stack(constraint: Any) -> bool:
 
 
 class HybridOpt(ConicSolver):
-    """Solves CVXPY problems with linear, second-order and PSD constraints.
+    """Solves CVXPY problems with any of its continuous cones, and with quadratic objectives.
 
     `method`, `tol`, `time_limit`, `max_iter`, `threads` and the method's own options may be given here
     or to `problem.solve`, which takes precedence. `problem.solver_stats.extra_stats` is the `Result`.
     """
 
-    SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD)
+    SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone, PowCone3D)
+    EXP_CONE_ORDER = (0, 1, 2)
+    # Or CVXPY would refuse an integer model itself, with no word on why.
+    MIP_CAPABLE, MI_SUPPORTED_CONSTRAINTS = True, SUPPORTED_CONSTRAINTS
 
     def __init__(self, method: str = "auto", **options: Any) -> None:
         super().__init__()
-        self._defaults = {_METHOD: registry.find(method).name, **options}
-        # CVXPY takes the keyword `method` for itself, and looks it up in this table.
-        for name in registry.methods().keys() - cvxpy.Problem.REGISTERED_SOLVE_METHODS.keys():
-            cvxpy.Problem.register_solve(name, partial(_solve_with, name))
+        self._method, self._options = registry.find(method).name, options
+        self._variants: dict[str, HybridOpt] = {}
+
+    def variant(self, method: str, options: dict[str, Any]) -> "HybridOpt":
+        """Return a solver with other settings. CVXPY keeps its rewriting of a problem only for the same object."""
+        if options:
+            return type(self)(method, **self._options | options)
+        if method not in self._variants:
+            self._variants[method] = type(self)(method, **self._options)
+        return self._variants[method]
+
+    def supports_quad_obj(self) -> bool:
+        return True
 
     def name(self) -> str:
         return "HYBRIDOPT"
@@ -94,7 +99,14 @@ class HybridOpt(ConicSolver):
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """CVXPY interleaves the matrices of a stack; this puts them one after another."""
+        if problem.is_mixed_integer():
+            raise cvxpy.SolverError(
+                "hybridopt solves convex problems, and integer or boolean variables make this one nonconvex; "
+                "drop those attributes to solve its relaxation, or use a mixed-integer solver"
+            )
         data, inverse_data = super().apply(problem)
+        if not any(map(_is_stack, inverse_data[self.NEQ_CONSTR])):
+            return data, inverse_data
         rows = np.arange(len(data[settings.B]))
         end = len(rows)
         for item in reversed(inverse_data[self.NEQ_CONSTR]):
@@ -107,19 +119,27 @@ class HybridOpt(ConicSolver):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
-        began, dims = time.perf_counter(), data[self.DIMS]
-        options = {key: value for key, value in (self._defaults | solver_opts).items() if key not in _CVXPYS_OWN}
-        cones = Cones(dims.zero, dims.nonneg, tuple(dims.soc), (), tuple(dims.psd))
-        program = ConeProgram(data[settings.C], data[settings.A], data[settings.B], cones)
-        form = smaller_form(program.c, program.A, program.b, program.cones)
-        result, status = _solved(form.problem, options, verbose, polish=bool(dims.soc))
-        x, multipliers = program.restore(*form.solution(result.full, is_ray=result.certificate_error is not None))
+        began = time.perf_counter()
+        options = {key: value for key, value in (self._options | solver_opts).items() if key not in _CVXPYS_OWN}
+        program = ConeProgram(
+            data[settings.C], data[settings.A], data[settings.B], data.get(settings.P), data[self.DIMS]
+        )
+        result, status = _solved(program.problem, self._method, options, verbose)
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,
-            settings.EXTRA_STATS: result,
+            settings.EXTRA_STATS: LiftedResult.of(program.problem, result)
+            if program.problem.conic.lifts
+            else result,
         }
-        return {"status": status, "x": x, "value": data[settings.C] @ x, "dual": multipliers, "attr": statistics}
+        multipliers = program.multipliers(result.y)
+        return {
+            "status": status,
+            "x": result.x,
+            "value": result.objective,
+            "dual": multipliers,
+            "attr": statistics,
+        }
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         status, statistics = solution["status"], solution["attr"]

@@ -1,54 +1,87 @@
-"""CVXPY's `min c'x` with `b - A x` in some cones, checked and made fit for lifting to an SDP."""
+"""CVXPY's data as a conic problem.
+
+CVXPY gives a PSD constraint of order n as n^2 rows, of which the symmetric part counts, and a Hermitian one as the
+real `[[P, -Q], [Q, P]]`. Averaging the rows that must be equal gives our coordinates.
+"""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, Ints
-from ..conic.sdp.arrows import Cones
+from ..arrays import Flags, Floats, Ints, pointers
+from ..cones.kinds import Kind
+from ..cones.product import Product
+from ..conic.data import checked_data
+from ..conic.problem import Conic
+from ..conic.sdp.presolve.sparse import without_noise
 from ..validate import real_matrix, real_vector
-
-# Lifted, a cone costs the cube of its length, and each piece costs one more variable.
-_LONGEST, _PIECE = 48, 24
 
 
 class ConeProgram:
-    """A long cone `t >= |z|` becomes `t_k >= |piece k of z|` and `t >= |(t_1, t_2, ...)|`."""
+    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any) -> None:
+        linear, is_void = dims.zero + dims.nonneg, np.isposinf(b)  # as in `x <= inf`
+        is_void[: dims.zero] = is_void[linear:] = False
+        b, A = real_vector(np.where(is_void, 1.0, b), "a constraint"), real_matrix(A, "a constraint")
+        if is_void.any():
+            A = sp.diags_array(1.0 * ~is_void) @ A
+        before = Product.of(
+            [Kind.ZERO, Kind.NONNEGATIVE, *[Kind.SECOND_ORDER] * len(dims.soc)],
+            [dims.zero, dims.nonneg, *dims.soc],
+        )
+        kinds = [Kind.EXPONENTIAL] * dims.exp + [Kind.POWER] * len(dims.p3d)
+        after = Product.of(kinds, [3] * len(kinds), np.r_[np.zeros(dims.exp), dims.p3d])
+        matrices, self._map = Product.of([], []), None
+        if len(dims.psd):
+            orders, rows = np.array(dims.psd, dtype=np.int64), slice(before.length, len(b) - after.length)
+            matrices, averages = _averages(orders, _are_hermitian(orders, A[rows], b[rows]))
+            self._map = sp.block_diag(
+                [sp.eye_array(before.length), averages, sp.eye_array(after.length)], format="csr"
+            )
+            A, b = self._map @ A, self._map @ b
+        P = None if P is None else (P + P.T) / 2
+        self.problem = Conic.of(
+            checked_data(real_vector(q, "the objective"), A, b, Product.joined(before, matrices, after), P)
+        )
 
-    def __init__(self, c: Any, A: Any, b: Any, cones: Cones) -> None:
-        self._shape = cones.length, len(c)
-        if cones.length == 0:
-            A, b, cones = sp.csr_array((1, len(c))), np.ones(1), Cones(nonnegative=1)
-        linear, void = cones.zero + cones.nonnegative, np.isposinf(b)  # as in `x <= inf`
-        void[: cones.zero] = void[linear:] = False
-        b = real_vector(np.where(void, 1.0, b), "a constraint")
-        A = real_matrix(sp.diags_array(1.0 * ~void) @ A, "a constraint")
-        pieces, added = _pieces(cones)
-        semidefinite = np.arange(linear + sum(cones.second_order), cones.length)
-        self._rows = np.concatenate([np.arange(linear), *pieces, semidefinite])
-        self.c = np.r_[real_vector(c, "the objective"), np.zeros(added)]
-        self.A = sp.csr_array(sp.block_diag([A, -sp.eye_array(added)]) if added else A)[self._rows]
-        self.b = np.r_[b, np.zeros(added)][self._rows]
-        self.cones = cones._replace(second_order=tuple(map(len, pieces)))
-
-    def restore(self, x: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
-        """Return the variables and the multipliers that CVXPY knows."""
-        known = np.zeros(len(multipliers))
-        known[self._rows] = multipliers
-        return x[: self._shape[1]], known[: self._shape[0]]
+    def multipliers(self, y: Floats) -> Floats:
+        """Return the multiplier of each of CVXPY's rows."""
+        return y if self._map is None else self._map.T @ y
 
 
-def _pieces(cones: Cones) -> tuple[list[Ints], int]:
-    """Return the rows of each short cone, and the number of new variables, whose rows follow the old ones."""
-    pieces, head, added, length = [], cones.zero + cones.nonnegative, 0, cones.length
-    for size in cones.second_order:
-        # CVXPY bounds a square by `1 + t >= |(1 - t, 2 z)|`. Those two nearly cancel, so they stay together.
-        top, tail = np.split(np.arange(head, head + size), [2])
-        while len(tail) > _LONGEST:
-            parts = np.array_split(tail, -(-len(tail) // _PIECE))
-            tail, added = length + added + np.arange(len(parts)), added + len(parts)
-            pieces += [np.r_[bound, part] for bound, part in zip(tail, parts, strict=True)]
-        pieces.append(np.r_[top, tail])
-        head += size
-    return pieces, added
+def _places(orders: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the matrix of each of CVXPY's rows, and its row and column in the lower triangle."""
+    block = np.repeat(np.arange(len(orders)), orders**2)
+    first, second = np.divmod(np.arange(len(block)) - pointers(orders**2)[block], orders[block])
+    return block, np.maximum(first, second), np.minimum(first, second)
+
+
+def _averages(orders: Ints, is_hermitian: Flags) -> tuple[Product, Any]:
+    """Return the cones, and the matrix that takes CVXPY's rows to their coordinates."""
+    cones = Product.of(
+        np.where(is_hermitian, Kind.HERMITIAN, Kind.PSD), np.where(is_hermitian, orders // 2, orders)
+    )
+    block, row, col = _places(orders)
+    n = cones.sizes[block]
+    i, j, is_imaginary = row % n, col % n, (row >= n) & (col < n)
+    weights = (
+        np.where(i == j, 1.0, np.sqrt(0.5)) * np.where(is_imaginary, np.sign(i - j), 1) / (1 + is_hermitian[block])
+    )
+    coordinates = cones.coordinates(block, np.maximum(i, j), np.minimum(i, j)) + (is_imaginary & (i != j))
+    averages = sp.csr_array((weights, (coordinates, np.arange(len(block)))), shape=(cones.length, len(block)))
+    averages.eliminate_zeros()
+    return cones, averages
+
+
+def _are_hermitian(orders: Ints, A: Any, b: Floats) -> Flags:
+    """A matrix is the real form of a Hermitian one if its symmetric part survives that averaging too."""
+    is_even = (orders % 2 == 0) & (orders > 2)
+    if not is_even.any():
+        return is_even
+    (real, symmetric), (_, hermitian) = _averages(orders, np.zeros_like(is_even)), _averages(orders, is_even)
+    data = sp.hstack([sp.csr_array(b[:, None]), A], format="csr")
+    restored = symmetric @ hermitian.T @ hermitian * 2
+    candidates = real.by_row(is_even)
+    miss = sp.diags_array(1.0 * candidates) @ (symmetric - restored)
+    differs = np.diff(without_noise(miss @ data, abs(miss) @ abs(data)).indptr) > 0
+    return is_even & ~np.logical_or.reduceat(differs, real.starts[:-1])

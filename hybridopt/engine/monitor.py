@@ -17,6 +17,8 @@ from .result import Status
 # Sees each reported point (see `built`) with its estimated error, and ends the method by returning True.
 Watcher = Callable[[Any, float], bool]
 
+_WORTH_GOING_ON = 0.5  # of the last error, once the tolerance is met
+
 
 @dataclass(frozen=True, eq=False)
 class Iteration:
@@ -40,6 +42,7 @@ class Run:
     time_limit: float | None = None
     max_iter: int | None = None
     threads: int | None = None
+    aim: float | None = None  # below `tol`; a method goes on towards it while each step gains much
     on_iteration: Callable[[Iteration], object] | None = None
     on_note: Callable[[str], object] | None = None
     began: float = field(default_factory=time.perf_counter)
@@ -72,6 +75,7 @@ class Monitor:
     def __init__(self, run: Run, frame: Frame, method: str, watcher: Watcher | None = None) -> None:
         self.run, self.frame, self.method = run, frame, method
         self._at_limit = False
+        self._may_go_on, self._last_error = run.aim is not None, math.inf
         self._unverified: tuple[float, Any] | None = None
         self.watcher = watcher
         self.phase = method
@@ -97,7 +101,11 @@ class Monitor:
         run = self.run
         if run.halted is None and run.time_limit is not None and run.seconds >= run.time_limit:
             run.halted = Status.TIME_LIMIT
-        return run.halted is not None or (run.best is not None and run.best.is_final)
+        if run.halted is not None or run.best is None or not run.best.is_final:
+            return run.halted is not None
+        return not (
+            self._may_go_on and run.best.status is Status.OPTIMAL and (run.aim or 0) < self._last_error <= run.tol
+        )
 
     def iterations(self, limit: int = 100) -> Iterator[int]:
         """Count from 0 until the run ends. The user's `max_iter` replaces the method's own `limit`.
@@ -124,6 +132,9 @@ class Monitor:
         while there is nothing to return; it must not be changed afterwards. `values` are shown in the log.
         """
         self._record(point, error, objective, dual_objective, values)
+        if self.run.best is not None and self.run.best.is_final and not error < _WORTH_GOING_ON * self._last_error:
+            self._may_go_on = False
+        self._last_error = error
         if point is not None:
             if error <= self.tol:
                 self.check(point)
@@ -164,7 +175,7 @@ class Monitor:
 
     def settle(self) -> None:
         """Verify the best point whose estimate never called for it."""
-        best = self.run.best
+        best, self._may_go_on = self.run.best, False
         if self._unverified is not None and not (best is not None and best.is_final):
             self.check(self._unverified[1])
         self._unverified = None

@@ -119,9 +119,9 @@ def run_phase(monitor: Monitor, method: str, watcher: Watcher, start: Any = None
 def choose(method: str, options: Mapping[str, Any], problem: Problem | None = None) -> tuple[Solver, Any]:
     """Return a method and its validated options, and check that it solves `problem`."""
     solver = registry.find(method)
-    if problem is not None and not isinstance(problem, solver.accepts):
-        able = [name for name, other in registry.methods().items() if isinstance(problem, other.accepts)]
-        raise InputError(f"{method} does not solve a {type(problem).__name__}; use {' or '.join(able)}")
+    if problem is not None and (cause := problem.refusal(solver)):
+        able = [name for name, other in registry.methods().items() if not problem.refusal(other)]
+        raise InputError(f"{method} {cause}; use {' or '.join(able)}")
     return solver, option_tools.build(solver.options, options, method)
 
 

@@ -14,6 +14,10 @@ class Problem(ABC):
     def frame(self, solver: Solver, tol: float) -> Frame:
         """Return the problem as `solver` will see it. The numerical code is imported only now."""
 
+    def refusal(self, solver: Solver) -> str | None:
+        """Return why a solver cannot take it, as the rest of a sentence about that solver, or None."""
+        return None if isinstance(self, solver.accepts) else f"does not solve a {type(self).__name__}"
+
     @abstractmethod
     def facts(self) -> dict[str, Any]:
         """Return what `hybridopt info` shows."""

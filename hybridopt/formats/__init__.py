@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..storage.containers import container
 from ..storage.source import PathLike, Source, ending, load
+from . import cbf
 
 if TYPE_CHECKING:
+    from ..conic.problem import Conic
+    from ..conic.sdp.problem import SDP
     from ..engine.problem import Problem
+
+SDP_ENDINGS = (".mat", ".dat-s", ".dat")  # for which a conic problem is lifted
 
 
 def read(path: PathLike) -> Any:
@@ -26,6 +31,10 @@ def parse(source: Source) -> Problem:
     """Read a problem from a file's content."""
     if container(source) is not None:
         return _parse_named(source)
+    if cbf.recognises(source):
+        from .cbf import reading
+
+        return reading.parse(source)
     from . import sdpa
 
     return sdpa.parse(source)
@@ -48,25 +57,49 @@ def _parse_named(source: Source) -> Problem:
 
 
 def write(problem: Problem, path: PathLike) -> None:
-    """Write an SDP: for SeDuMi if the name ends in .mat, or else in SDPA's sparse format. Add .gz to compress.
+    """Write an SDP or a conic problem. The name picks the format: .mat is SeDuMi's, and .cbf is CBF.
 
+    Any other is SDPA's sparse format for an SDP, and CBF for a `Conic`. Add .gz to compress.
     A two-trust-region problem goes to .npz, .mat or .json.
     """
+    from ..conic.problem import ConeProblem, Conic
     from ..conic.sdp.problem import SDP
     from ..trust_region.problem import TwoTrustRegion
-    from . import sdpa
 
     if isinstance(problem, TwoTrustRegion):
         from ..trust_region import problem_file
 
         return problem_file.write(problem, path)
-    if not isinstance(problem, SDP):
+    if not isinstance(problem, SDP | Conic):
         raise InputError(f"cannot write a {type(problem).__name__} to a file")
     if ending(path) in (".npz", ".json"):
-        raise InputError(f"cannot write {os.fspath(path)}: an SDP goes to an SDPA file (.dat-s) or to .mat")
+        raise InputError(
+            f"cannot write {os.fspath(path)}: an SDP goes to an SDPA file (.dat-s), to .mat or to .cbf"
+        )
+    if ending(path) == ".cbf" or (isinstance(problem, Conic) and ending(path) not in SDP_ENDINGS):
+        from ..conic.sdp.as_conic import conic_data
+        from .cbf import writing
+
+        if isinstance(problem, ConeProblem):
+            return writing.write(problem.conic, path, problem.sense, problem.constant)
+        return writing.write(conic_data(problem.data), path)
+    sdp = problem if isinstance(problem, SDP) else _as_lmi(problem, path)
     if ending(path) == ".mat":
         from . import sedumi
 
-        sedumi.write(problem, path)
-    else:
-        sdpa.write(problem, path)
+        return sedumi.write(sdp, path)
+    from . import sdpa
+
+    return sdpa.write(sdp, path)
+
+
+def _as_lmi(problem: Conic, path: PathLike) -> SDP:
+    from ..conic.lifting import Lifting
+    from ..conic.lifting.quadratic import lift_objective
+    from ..conic.presolve.step import Chain
+
+    if not problem.conic.lifts:
+        raise InputError(f"cannot write {os.fspath(path)}: only .cbf has exponential and power cones")
+    if problem.constant:
+        raise InputError(f"cannot write {os.fspath(path)}: only .cbf has a constant in the objective")
+    return Lifting(Chain(problem.conic, lift_objective), is_standard=False).sdp

@@ -10,9 +10,10 @@ from ..blocks.entries import Entries
 from ..blocks.layout import Layout
 from ..conic.sdp import opposites
 from ..conic.sdp.data import SDPData
-from ..conic.sdp.files.numbers import NumberLines, write_entries, write_vector
+from ..conic.sdp.files.entry_lines import EntryLines, write_entries
 from ..conic.sdp.problem import SDP
 from ..errors import InputError
+from ..storage.numbers import write_vector
 from ..storage.output import replacing
 from ..storage.source import PathLike, Source
 from ..validate import SYMMETRY_TOLERANCE
@@ -22,7 +23,7 @@ _SECTION = re.compile(rb"\*[ \t]*(INTEGER|RANK1)\*?[ \t]*[\r\n]\s*\*[ \t]*\d", r
 
 
 def parse(source: Source) -> SDP:
-    lines = NumberLines(source)
+    lines = EntryLines(source)
     if len(lines) == 0:
         raise source.error("the file is empty" + (" but for comments" if lines.text.strip() else ""))
     if section := _SECTION.search(lines.text):
@@ -37,14 +38,14 @@ def parse(source: Source) -> SDP:
     return SDP.of(SDPData.of(c, layout, _body(lines, line, count, layout)))
 
 
-def _count(lines: NumberLines, line: int, what: str, least: int) -> tuple[int, int]:
+def _count(lines: EntryLines, line: int, what: str, least: int) -> tuple[int, int]:
     (value,), following = lines.take(line, 1, what)
     if not least <= value <= MAX_INDEX or value != int(value):
         raise lines.error(line, f"{what} must be an integer from {least} to {MAX_INDEX}, not {value:.15g}")
     return int(value), following
 
 
-def _sizes(lines: NumberLines, line: int, blocks: int) -> tuple[Ints, int]:
+def _sizes(lines: EntryLines, line: int, blocks: int) -> tuple[Ints, int]:
     sizes, following = lines.take(line, blocks, "the list of block sizes")
     for bad in sizes[(sizes == 0) | (sizes != np.floor(sizes))][:1]:
         raise lines.error(line, f"a block size must be a nonzero integer, not {bad:.15g}")
@@ -54,7 +55,7 @@ def _sizes(lines: NumberLines, line: int, blocks: int) -> tuple[Ints, int]:
     return sizes.astype(np.int64), following
 
 
-def _body(lines: NumberLines, line: int, count: int, layout: Layout) -> Entries:
+def _body(lines: EntryLines, line: int, count: int, layout: Layout) -> Entries:
     """Read the matrices: as dense ones if there are just that many numbers and they are not entries."""
     if len(lines.values) - int(lines.starts[line]) != (count + 1) * layout.length:
         return lines.entries(line, range(count + 1), layout)
@@ -68,7 +69,7 @@ def _body(lines: NumberLines, line: int, count: int, layout: Layout) -> Entries:
         raise
 
 
-def _dense(lines: NumberLines, line: int, layout: Layout) -> Entries:
+def _dense(lines: EntryLines, line: int, layout: Layout) -> Entries:
     lines.require_numbers(line)
     values = lines.values[lines.starts[line] :]
     found = np.flatnonzero(values)

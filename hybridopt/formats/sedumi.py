@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, pointers
+from ..arrays import pointers
 from ..cones.kinds import Kind
-from ..conic.sdp.arrows import Cones
 from ..conic.sdp.problem import SDP
 from ..errors import InputError
 from ..storage import named
 from ..storage.output import replacing
 from ..storage.source import PathLike, Source
-from ..validate import is_sparse, real_array
+from ..validate import is_sparse, number_array
 from .sdpa import MAX_INDEX
-
-_CONES = ("f", "l", "q", "r", "s")
-_COMPLEX = ("scomplex", "xcomplex", "ycomplex")
-_UNSUPPORTED = ("e", "ep", "ed", "p", "pow", "z", "rank")  # other programs' additions that change the problem
+from .sedumi_cones import Struct
 
 
 def parse(source: Source, values: Mapping[str, Any]) -> SDP:
@@ -28,7 +24,11 @@ def parse(source: Source, values: Mapping[str, Any]) -> SDP:
     cost = "C" if "C" in values and "c" not in values else "c"
     named.require(source, values, (key, "b", cost, "K"), "a SeDuMi problem")
     try:
-        cones, A, b = _cones(values["K"]), _triplets(values[key], key), _vector(values["b"], "b").toarray().ravel()
+        cones, A, b = (
+            Struct.read(values["K"]),
+            _triplets(values[key], key),
+            _vector(values["b"], "b").toarray().ravel(),
+        )
         At = _oriented(A, key, cones.length, len(b))
         if (
             key == "A"
@@ -41,7 +41,7 @@ def parse(source: Source, values: Mapping[str, Any]) -> SDP:
             c = sparse.coo_array((cones.length, 1))
         if c.shape[0] != cones.length:
             raise InputError(f"{cost} has {c.shape[0]} entries, but the cones of K have {cones.length}")
-        return cones.problem(b, sparse.hstack([-c, At], format="coo"), standard=True)
+        return cones.problem(At, b, c, (key, cost))
     except InputError as error:
         raise type(error)(f"{source.name}: {error}") from None
 
@@ -50,8 +50,8 @@ def _triplets(value: Any, name: str) -> Any:
     """Return a matrix in a format whose size does not grow with its shape."""
     if is_sparse(value):
         listed = value.tocoo()
-        return sparse.coo_array((real_array(listed.data, name), (listed.row, listed.col)), shape=listed.shape)
-    array = np.atleast_2d(real_array(value, name))
+        return sparse.coo_array((number_array(listed.data, name), (listed.row, listed.col)), shape=listed.shape)
+    array = np.atleast_2d(number_array(value, name))
     if array.ndim > 2:
         raise InputError(f"{name} must be a matrix, not of shape {array.shape}")
     return sparse.coo_array(array)
@@ -73,33 +73,12 @@ def _oriented(matrix: Any, name: str, length: int, count: int) -> Any:
     """Return the matrix with one column a constraint. Only a square one is taken by its name."""
     if count == 0 and 0 in matrix.shape:
         return sparse.coo_array((length, 0))
-    for candidate in (matrix.T, matrix) if name == "A" else (matrix, matrix.T):
+    adjoint = matrix.conj().T
+    for candidate in (adjoint, matrix) if name == "A" else (matrix, adjoint):
         if candidate.shape == (length, count):
             return candidate
     shape = " x ".join(map(str, matrix.shape))
     raise InputError(f"{name} is {shape}, but b has {count} entries and the cones of K have {length}")
-
-
-def _cones(struct: Any) -> Cones:
-    if not isinstance(struct, dict):
-        raise InputError(f"K must be a struct with some of the fields {' '.join(_CONES)}")
-
-    def numbers(field: str) -> Floats:
-        found = np.zeros(0) if struct.get(field) is None else real_array(struct[field], f"K.{field}").ravel()
-        return found[found != 0]
-
-    for field in (*_COMPLEX, *_UNSUPPORTED):
-        if len(numbers(field)):
-            raise InputError(f"K.{field} is not supported: only real cones of the kinds {' '.join(_CONES)} are")
-    sizes = {}
-    for field in _CONES:
-        found, least = numbers(field), 2 if field == "r" else 1
-        for bad in found[(found < least) | (found > MAX_INDEX) | (found != np.floor(found))][:1]:
-            raise InputError(f"K.{field} must hold integers from {least} to {MAX_INDEX}, not {bad:.15g}")
-        sizes[field] = tuple(map(int, found))
-    if 2 * sum(sizes["f"]) + sum(sum(sizes[field]) for field in _CONES[1:]) > MAX_INDEX:
-        raise InputError(f"the cones of K are too large: the limit is {MAX_INDEX} rows in all")
-    return Cones(sum(sizes["f"]), sum(sizes["l"]), sizes["q"], sizes["r"], sizes["s"])
 
 
 def write(problem: SDP, path: PathLike) -> None:

@@ -44,9 +44,10 @@ def cholesky(matrix: Floats) -> Floats | None:
     return None if failed or not np.isfinite(factor.trace()) else factor  # OpenBLAS lets NaN through
 
 
-def symmetric_lu(matrix: Any, ordering: str = "MMD_AT_PLUS_A", **tuning: int) -> Any:
+def symmetric_lu(matrix: Any) -> Any:
     """Return SuperLU's factor of a sparse symmetric matrix, with diagonal pivots unless one is zero.
 
+    It suits a matrix that is factored once, since it needs no compiled kernels.
     A matrix that is exactly singular raises RuntimeError.
     """
     from scipy import sparse
@@ -56,7 +57,7 @@ def symmetric_lu(matrix: Any, ordering: str = "MMD_AT_PLUS_A", **tuning: int) ->
     matrix.sum_duplicates()  # or SuperLU would sort the shared values, and leave the caller's indices behind
     parts = matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)  # SuperLU takes no others
     narrow, options = sparse.csc_array(parts, shape=matrix.shape), {"SymmetricMode": True, "Equil": False}
-    return splu(narrow, ordering, diag_pivot_thresh=0.0, options=options, **tuning)
+    return splu(narrow, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
 
 
 def _dense(matrix: Floats) -> Solve | None:
@@ -66,8 +67,7 @@ def _dense(matrix: Floats) -> Solve | None:
 
 def _sparse(matrix: Any) -> Solve | None:
     """Elimination with diagonal pivots is Cholesky's method, and ends with positive pivots when that does."""
-    try:
-        factor = symmetric_lu(matrix)
-    except RuntimeError:
-        return None
-    return factor.solve if np.array_equal(factor.perm_r, factor.perm_c) and factor.U.diagonal().min() > 0 else None
+    from .ldl.changing import SparseFactor
+
+    factor = SparseFactor(matrix)
+    return factor.solve if factor.negatives == 0 else None

@@ -110,5 +110,7 @@ def tight_kernel(function: Function) -> Function:
 
 
 def tight_inner(function: Function) -> Function:
-    """Like `inner`, for code that allocates nothing."""
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False)(function)
+    """Like `inner`, for code that allocates nothing. It is inlined, since passing arrays is slow."""
+    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=True)(
+        function
+    )

@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves either the old content or the new."""
 
 import gzip
+import io
 import json
 import os
 import secrets
@@ -81,3 +82,13 @@ def write_json(path: PathLike, kind: str, version: int, content: dict[str, Any])
     """Write one object, headed by its `format` and `version`."""
     with replacing(path) as file:
         file.write(json.dumps({"format": kind, "version": version, **plain(content)}).encode() + b"\n")
+
+
+def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
+    """Write an `.npz` file."""
+    import numpy as np
+
+    archive = io.BytesIO()  # a zip file is written with seeks, which pipes and gzip do not allow
+    np.savez(archive, **arrays)
+    with replacing(path) as file:
+        file.write(archive.getbuffer())

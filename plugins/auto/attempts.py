@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from hybridopt.conic.problem import ConeProblem
 from hybridopt.conic.sdp.problem import SDP
 from hybridopt.engine import registry
 from hybridopt.engine.pipeline import delegate
@@ -12,7 +13,8 @@ from hybridopt.errors import TooLargeError
 from hybridopt.runtime import compiling
 from hybridopt.solver import Monitor
 
-from .choice import Choice, choose
+from .choice import Choice
+from .cones import affords_sdp_methods, choose_with_cones
 
 _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
@@ -30,19 +32,23 @@ def _deadline(seconds: float) -> Callable[[Any, float], bool]:
 
 
 def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
-    if not isinstance(problem, SDP):
+    if not isinstance(problem, SDP | ConeProblem):
         specific = {name: solver for name, solver in registry.methods().items() if Problem not in solver.accepts}
         able = [name for name, solver in specific.items() if isinstance(problem, solver.accepts)]
         monitor.note(f"auto: {able[0]}, because it is the method for a {type(problem).__name__}")
         delegate(monitor, able[0], start=start)
         return
     began, refusals = _clock(), []
-    for choice in (choices := choose(problem)):
+    for choice in (choices := choose_with_cones(problem)):
         if refusal := _attempt(monitor, choice, start):
             refusals.append(refusal)
     if len(refusals) == len(choices):
         raise refusals[0]
+    if monitor.finished or not affords_sdp_methods(problem):
+        return
     allowed = _clock() - began + _GRACE
+    if not isinstance(problem, ConeProblem) and monitor.best_error > _CLOSE and choices[0].method != "conic":
+        _attempt(monitor, Choice("conic", "its embedding needs no feasible point", 2 * allowed), start)
     for method in ("sdpcut", "hybrid") if monitor.tol >= _BARRIER_LIMIT else ("hybrid",):
         if monitor.best_error <= _CLOSE:
             _attempt(monitor, Choice(method, "it may finish from there", allowed), start)

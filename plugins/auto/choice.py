@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.problem import SDP
 from hybridopt.conic.sdp.structure.coupling import sparse_schur
 from hybridopt.conic.sdp.structure.spheres import find_spheres
 from hybridopt.engine import registry
 from hybridopt.runtime import memory
 
+BLOCK_WORK = 8  # operations of an iteration, for each cube of a block's order
 _LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
 _HARMLESS_EXTRA_CONSTRAINTS_PER_ROW = 0.02  # beside those that fix the diagonal; so few hardly slow `lowrank`
 # With a fixed diagonal, `lowrank` mostly wins and sometimes stalls within these bounds.
@@ -29,17 +31,30 @@ class Choice(NamedTuple):
     seconds: float = math.inf  # after which the next method takes over
 
 
+def predicted_seconds(flops: float) -> float:
+    """Return the time of an interior-point solve with so many operations an iteration."""
+    return _ITERATIONS * flops / _FLOPS
+
+
+def _block_flops(data: SDPData) -> float:
+    return BLOCK_WORK * float(np.sum(data.layout.psd_orders**3.0))
+
+
+def interior_flops(data: SDPData) -> float:
+    """Return the operations of an iteration of `ipm`."""
+    count = max(len(data.c) - data.layout.equalities, 0)
+    sparse = sparse_schur(data) if count >= _CG_FROM else None
+    return (count**3 / 3 if sparse is None else sparse.flops) + _block_flops(data)
+
+
 def choose(problem: SDP) -> list[Choice]:
     """Return the methods to try for a first answer."""
     data, layout = problem.data, problem.data.layout
     count = max(len(data.c) - layout.equalities, 0)
     widest = layout.widest
     sparse = sparse_schur(data)
-    factoring, block_work = (
-        count**3 / 3 if sparse is None else sparse.flops,
-        8 * float(np.sum(layout.psd_orders**3.0)),
-    )
-    predicted = _ITERATIONS * (factoring + block_work) / _FLOPS
+    factoring, block_work = count**3 / 3 if sparse is None else sparse.flops, _block_flops(data)
+    predicted = predicted_seconds(factoring + block_work)
     reserve = []
     if registry.find("ipm").memory(problem) > memory.available():  # type: ignore[attr-defined]
         interior = Choice("inexact", f"the Schur matrix of {count:,} variables would not fit in memory")

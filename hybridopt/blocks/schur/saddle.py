@@ -13,13 +13,14 @@ from scipy.linalg import blas, lapack
 from hybridopt.arrays import Floats, Ints, largest
 from hybridopt.linalg.density import crowded
 from hybridopt.linalg.lapack import LOWER, dsytrs
+from hybridopt.linalg.ldl.changing import SparseFactor
 from hybridopt.runtime import memory, threads
 from hybridopt.runtime.jit import kernel
 
 from ..entries import Entries
 from ..layout import Layout
 from .dense import SchurAssembler, factor_matrix, solve_factored
-from .sparse import SparseFactor, SparseSchurAssembler, fill_reducing_order
+from .sparse import SparseSchurAssembler
 
 # Subtracted from the equalities' diagonal, after equilibration, so that dependent ones leave no zero pivot.
 _REGULARISATIONS = (1e-12, 1e-9, 1e-6)
@@ -152,7 +153,7 @@ class SparseSystem:
     """An inequality with many variables would fill H, so it stays a row of its own, as the equalities do."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._jacobian, self._order, self._ordered = layout, None, np.zeros(0, np.int64), 0
+        self._layout, self._jacobian, self._factor = layout, None, SparseFactor()
 
     def thread_policy(self) -> AbstractContextManager[None]:
         return threads.limit_blas(1)
@@ -178,8 +179,6 @@ class SparseSystem:
         if len(corner):
             matrix = scipy.sparse.bmat([[matrix, rows.T], [rows, scipy.sparse.diags_array(corner)]])
         self._matrix = scipy.sparse.csc_array(matrix)
-        if not len(self._order) or self._matrix.nnz > 1.1 * self._ordered:
-            self._order, self._ordered = fill_reducing_order(self._matrix), self._matrix.nnz
 
     def factor(self, shift: float, rounding: float) -> bool:
         n, rows = self._count, self._rows.shape[0]
@@ -193,7 +192,7 @@ class SparseSystem:
         regularisation[n : n + rows - self._equalities] = 0.0
         regularisation[n + rows - self._equalities :] -= 1e-200  # for a row of zeros
         shifted = self._matrix + scipy.sparse.diags_array(self._added + regularisation)
-        self._factor = SparseFactor(shifted, self._order)
+        self._factor.update(shifted)
         return self._factor.negatives == rows
 
     def solve(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:

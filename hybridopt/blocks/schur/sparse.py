@@ -1,6 +1,4 @@
-"""The Schur complement matrix `M_ij = trace(F_i U F_j V)` when each block holds few of the constraints,
-and the factorisation of sparse symmetric matrices.
-"""
+"""The Schur complement matrix `M_ij = trace(F_i U F_j V)` when each block holds few of the constraints."""
 
 from typing import Any
 
@@ -10,8 +8,6 @@ import scipy.sparse
 from hybridopt.arrays import Floats, Ints
 from hybridopt.cones.kinds import Kind
 from hybridopt.linalg import dense
-from hybridopt.linalg.density import crowded
-from hybridopt.linalg.factor import symmetric_lu
 from hybridopt.runtime.jit import kernel
 
 from ..entries import Entries
@@ -71,39 +67,3 @@ class SparseSchurAssembler:
         _pair_values(self._layout, self._pieces, self._ends, left, right, values)
         half = scipy.sparse.csc_array((values * self._share, self._where), shape=(self._count,) * 2)
         return half + half.T
-
-
-def fill_reducing_order(matrix: Any) -> Ints:
-    """Return a minimum-degree order for a symmetric matrix. Dense rows, which slow that search, come last."""
-    matrix = scipy.sparse.csc_array(matrix)
-    is_dense = np.diff(matrix.indptr) > crowded(matrix.shape[0])
-    rest = np.flatnonzero(~is_dense)
-    if len(rest):
-        pattern = 1.0 * (matrix[:, rest][rest] != 0)
-        dominant = pattern + len(rest) * scipy.sparse.eye_array(len(rest))
-        rest = rest[np.argsort(symmetric_lu(dominant).perm_c)]
-    return np.concatenate([rest, np.flatnonzero(is_dense)])
-
-
-class SparseFactor:
-    """`L D L'` of a symmetric matrix by SuperLU, with the pivots in the given order.
-
-    That is stable for a definite or quasi-definite matrix. `negatives` counts the negative eigenvalues, and
-    is None if a pivot was zero.
-    """
-
-    def __init__(self, matrix: Any, order: Ints) -> None:
-        self._order, self.negatives = order, None
-        permuted = scipy.sparse.csc_array(matrix)[:, order][order]
-        try:
-            self._factor = symmetric_lu(permuted, "NATURAL", panel_size=4, relax=4)
-        except RuntimeError:
-            return
-        pivots = self._factor.U.diagonal()
-        if np.isfinite(pivots).all() and np.array_equal(self._factor.perm_r, self._factor.perm_c):
-            self.negatives = int(np.sum(pivots < 0))
-
-    def solve(self, rhs: Floats) -> Floats:
-        solution = np.empty_like(rhs)
-        solution[self._order] = self._factor.solve(rhs[self._order])
-        return solution

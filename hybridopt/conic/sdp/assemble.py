@@ -10,7 +10,14 @@ from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 from hybridopt.cones.kinds import Kind
 from hybridopt.errors import InputError
-from hybridopt.validate import is_sparse, nonzeros, real_array, real_matrix, symmetric_matrix
+from hybridopt.validate import (
+    hermitian_matrix,
+    is_sparse,
+    nonzeros,
+    number_array,
+    real_array,
+    real_matrix,
+)
 
 from .data import SDPData
 
@@ -40,9 +47,9 @@ def _plain_triangle(matrix: Any, label: str) -> tuple[Any, Any, Floats] | None:
     Thousands of small matrices would spend most of their time in SciPy's constructors on the general path.
     """
     listed = matrix.tocoo(copy=False)
-    row, col, value = listed.row, listed.col, real_array(listed.data, label)
+    row, col, value = listed.row, listed.col, number_array(listed.data, label)
     order, mirror = np.lexsort((col, row)), np.lexsort((row, col))
-    pairs = ((row, col), (col, row), (value, value))
+    pairs = ((row, col), (col, row), (value, value.conj()))
     if matrix.shape[0] != matrix.shape[1] or any((left[order] != right[mirror]).any() for left, right in pairs):
         return None
     return row[row <= col], col[row <= col], value[row <= col]
@@ -60,21 +67,22 @@ class _Shape(NamedTuple):
 def _block_entries(data: Any, label: str) -> tuple[_Shape, tuple[Any, Any, Floats]]:
     """Return a block's shape and its upper triangle."""
     if not (is_sparse(data) and len(data.shape) == 2):
-        data = real_array(data, label)
+        data = number_array(data, label)
     elif (triangle := _plain_triangle(data, label)) is not None:
         return _Shape(Kind.PSD, data.shape[0]), triangle
     if len(data.shape) < 2:
+        data = real_array(data, label)
         places = np.flatnonzero(data)
         return _Shape(Kind.NONNEGATIVE, data.size), (places, places, data.reshape(-1)[places])
-    row, col, value = nonzeros(symmetric_matrix(data, label))
+    row, col, value = nonzeros(hermitian_matrix(data, label))
     upper = row <= col
     return _Shape(Kind.PSD, data.shape[0]), (row[upper], col[upper], value[upper])
 
 
-def block_matrices(matrices: Sequence[Any], labels: Sequence[str]) -> tuple[Layout, Entries]:
-    """Return the layout and the entries of block-diagonal matrices, numbered from 0."""
+def block_matrices(matrices: Sequence[Any], labels: Sequence[str]) -> tuple[Layout, Entries, Entries]:
+    """Return the layout of block-diagonal matrices, numbered from 0, and their real and imaginary entries."""
     sizes: list[tuple[_Shape, str] | None] = []
-    parts = []
+    parts, imaginary = [], []
     for number, (matrix, label) in enumerate(zip(matrices, labels, strict=True)):
         if matrix is None:
             continue
@@ -91,11 +99,18 @@ def block_matrices(matrices: Sequence[Any], labels: Sequence[str]) -> tuple[Layo
             known = sizes[index] = sizes[index] or (shape, name)
             if known[0] != shape:
                 raise InputError(f"{name} is {shape} but {known[1]} is {known[0]}")
-            parts.append(Entries.of(np.full(len(row), number), np.full(len(row), index), row, col, value))
+            places = np.full(len(row), number), np.full(len(row), index), row, col
+            parts.append(Entries.of(*places, value.real))
+            if np.iscomplexobj(value):
+                imaginary.append(Entries.of(*places, value.imag * (row != col)))
     if None in sizes:
         raise InputError(f"block {sizes.index(None)} is None in every matrix, so its size is unknown")
     shapes = [known[0] for known in sizes if known]
-    return Layout.build([shape.kind for shape in shapes], [shape.order for shape in shapes]), Entries.joined(parts)
+    return (
+        Layout.build([shape.kind for shape in shapes], [shape.order for shape in shapes]),
+        Entries.joined(parts),
+        Entries.joined(imaginary).tidied(),
+    )
 
 
 def coefficients(data: Any, label: str, shape: tuple[int, int]) -> Any:

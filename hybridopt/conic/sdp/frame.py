@@ -1,6 +1,5 @@
 """The frame of a linear SDP."""
 
-import dataclasses
 import os
 from contextlib import suppress
 from typing import Any
@@ -8,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from hybridopt.arrays import Floats, largest
+from hybridopt.conic.verdict import ConicVerdict
 from hybridopt.engine import registry
 from hybridopt.engine.frame import Frame, Verdict
 from hybridopt.engine.monitor import Iteration, built
-from hybridopt.engine.problem import Problem
 from hybridopt.engine.protocol import Solver
 from hybridopt.errors import InputError, NumericalError, TooLargeError
 from hybridopt.runtime import memory
 
+from ..problem import Conic
 from .factored import FactoredPoint
 from .files import solution
 from .point import Point, Ray
@@ -44,7 +44,7 @@ def _verifying_bytes(problem: SDP, solver: Solver) -> float:
 
 
 def _solving_bytes(problem: SDP, solver: Solver) -> float:
-    return float(solver.memory(problem)) if hasattr(solver, "memory") else 0.0
+    return float(solver.memory(problem)) if hasattr(solver, "memory") and SDP in solver.accepts else 0.0
 
 
 class SDPFrame(Frame):
@@ -55,9 +55,9 @@ class SDPFrame(Frame):
         self._takes_factors = _level(solver) == "sparse"
         if _verifying_bytes(problem, solver) > memory.available():
             self._require_memory(problem, solver)
-        delegates = Problem in solver.accepts  # such a solver hands the problem on as it is
+        zero_cone = issubclass(Conic, solver.accepts)
         self._presolved = Presolved(
-            problem.data, _level(solver), tol, faces=face_value is None, zero_cone=delegates
+            problem.data, _level(solver), tol, faces=face_value is None, zero_cone=zero_cone
         )
         self._reduced = self._presolved.working
         self.working = SDP.of(self._reduced) if self._presolved.steps else problem
@@ -76,7 +76,7 @@ class SDPFrame(Frame):
         value = -reached.objective if self.problem.is_standard else reached.dual_objective
         if self._presolved.on_face:
             with suppress(TooLargeError):
-                return SDPFrame(self.problem, solver, self._tol, value)
+                return type(self)(self.problem, solver, self._tol, value)
         return None
 
     def _require_memory(self, working: SDP, solver: Solver) -> None:
@@ -142,16 +142,14 @@ class SDPFrame(Frame):
 
         return self._screened(factored.verify(self._data, point, self._tol))
 
-    def _screened(self, verdict: dimacs.SDPVerdict) -> Verdict:
+    def _screened(self, verdict: ConicVerdict) -> Verdict:
         verdict = hollow.screened(self._data, verdict, self._tol)
         if self._face_value is None:
             return verdict
         # A Y that leaves the face by less than any tolerance can close a true duality gap.
         scale = _AGREEMENT * (1 + abs(verdict.objective) + abs(verdict.dual_objective))
         apart = abs(verdict.dual_objective - self._face_value) / scale
-        if apart <= self._tol:
-            return verdict
-        return dataclasses.replace(verdict, status=None, error=max(verdict.error, apart))
+        return verdict.unless(apart, self._tol)
 
     def _assess_ray(self, ray: Ray) -> Verdict:
         layout = self._reduced.layout

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from hybridopt.arrays import Floats
+from hybridopt.blocks.entries import Entries
 from hybridopt.engine.frame import Frame
 from hybridopt.engine.problem import Problem
 from hybridopt.engine.protocol import Solver
 from hybridopt.errors import InputError
 from hybridopt.validate import real_vector
 
+from ..problem import Conic
 from . import opposites
 from .assemble import block_matrices, coefficients, listed, with_equalities
 from .data import SDPData
@@ -23,8 +25,8 @@ class SDP(Problem):
         max F_0.Y   s.t.  F_i.Y = c_i,  Y is PSD.
 
     Build one with `from_lmi`, `from_standard` or `hybridopt.read`. A matrix argument is one block or a
-    list of blocks. A block is a symmetric NumPy or SciPy matrix, a vector for a diagonal block, or None
-    for zeros.
+    list of blocks. A block is a symmetric or Hermitian NumPy or SciPy matrix, a vector for a diagonal block,
+    or None for zeros.
     """
 
     _data: SDPData
@@ -47,13 +49,13 @@ class SDP(Problem):
         """
         c = real_vector(c, "c")
         matrices = [F0, *listed(F, "F", len(c), "one for each entry of c")]
-        layout, entries = block_matrices(matrices, ["F0", *(f"F[{i}]" for i in range(len(c)))])
+        layout, entries, imaginary = block_matrices(matrices, ["F0", *(f"F[{i}]" for i in range(len(c)))])
         if (E is None) != (f is None):
             raise InputError("E and f must be given together")
         if f is not None:
             f = real_vector(f, "f")
             E = coefficients(E, "E", (len(f), len(c)))
-        return SDP.of(with_equalities(c, layout, entries, E, f))
+        return _stated(with_equalities(c, layout, entries, E, f), imaginary, is_standard=False)
 
     @classmethod
     def from_standard(cls, C: Any, A: Any, b: Any, *, B: Any = None, d: Any = None) -> "SDP":
@@ -63,14 +65,15 @@ class SDP(Problem):
         """
         b = real_vector(b, "b")
         matrices = [C, *listed(A, "A", len(b), "one for each entry of b")]
-        layout, entries = block_matrices(matrices, ["C", *(f"A[{i}]" for i in range(len(b)))])
-        entries.value[entries.matrix == 0] *= -1
+        layout, entries, imaginary = block_matrices(matrices, ["C", *(f"A[{i}]" for i in range(len(b)))])
+        for part in (entries, imaginary):
+            part.value[part.matrix == 0] *= -1
         if (B is None) != (d is None):
             raise InputError("B and d must be given together")
         if d is not None:
             d = -real_vector(d, "d")
             B = coefficients(B, "B", (len(b), len(d))).T
-        return SDP.of(with_equalities(b, layout, entries, B, d), is_standard=True)
+        return _stated(with_equalities(b, layout, entries, B, d), imaginary, is_standard=True)
 
     @property
     def data(self) -> SDPData:
@@ -99,7 +102,14 @@ class SDP(Problem):
         layout, flat = self.data.layout, self.data.combination(np.arange(len(self.c) + 1) == index)
         return opposites.layout_of(layout).split(opposites.split_slack(layout, flat))
 
+    def refusal(self, solver: Solver) -> str | None:
+        return None if issubclass(Conic, solver.accepts) else super().refusal(solver)
+
     def frame(self, solver: Solver, tol: float) -> Frame:
+        if not isinstance(self, solver.accepts):
+            from .native_frame import NativeFrame
+
+            return NativeFrame(self, solver, tol)
         from .frame import SDPFrame
 
         return SDPFrame(self, solver, tol)
@@ -123,3 +133,12 @@ class SDP(Problem):
     def __repr__(self) -> str:
         layout = self.data.layout
         return f"<SDP: {len(self.c)} variables, {len(layout.kinds)} blocks of total order {layout.order}>"
+
+
+def _stated(real: SDPData, imaginary: Entries, is_standard: bool) -> SDP:
+    if len(imaginary.value) == 0:
+        return SDP.of(real, is_standard)
+    from ..stated import ConeSDP
+    from .as_conic import conic_data
+
+    return ConeSDP(conic_data(real, imaginary), is_standard)

@@ -8,52 +8,31 @@ from typing import Any
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.engine.result import Result, Status
+from hybridopt.conic.verdict import ConicVerdict
 
+from ..result import PrimalDualResult, as_standard
 from .factored import FactoredPoint
 from .files import solution
 from .point import Point
 from .problem import SDP
-from .verify.dimacs import SDPVerdict
-
-_SWAPPED = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SDPResult(Result):
-    """`errors` are the six DIMACS errors of the point returned.
-
-    With an infeasible status the variables hold the certificate, scaled to a gain of 1 in its objective.
-    A matrix is a list of blocks: a square array for a PSD block, a vector for a diagonal one.
+class SDPResult(PrimalDualResult):
+    """A matrix is a list of blocks: a square array for a PSD block, a vector for a diagonal one.
     A factored solution (see `factors`) is multiplied out only when a matrix is asked for.
     """
 
-    dual_objective: float
-    errors: tuple[float, ...]
-    certificate_error: float | None = field(repr=False)
     problem: SDP = field(repr=False)
-    verdict: SDPVerdict = field(repr=False)
 
     @staticmethod
-    def of(problem: SDP, verdict: SDPVerdict, *, status: Status, **common: Any) -> "SDPResult":
-        kind: type[SDPResult] = LMIResult
-        objective, bound = verdict.objective, verdict.dual_objective
-        if problem.is_standard:
-            kind, status, objective, bound = StandardResult, _SWAPPED.get(status, status), -bound, -objective
+    def of(problem: SDP, verdict: ConicVerdict, **common: Any) -> "SDPResult":
         if verdict.psd_check is not None:
             common["details"] = {**common["details"], "psd_check": verdict.psd_check}
         if verdict.psd_check == "lanczos":
             common["notes"] += ("S is too large to factorise: its least eigenvalue is a Lanczos estimate",)
-        return kind(
-            status=status,
-            objective=objective,
-            dual_objective=bound,
-            errors=verdict.errors,
-            certificate_error=verdict.certificate_error,
-            problem=problem,
-            verdict=verdict,
-            **common,
-        )
+        fields = {"problem": problem, **SDPResult.fields_of(verdict), **common}
+        return StandardResult(**as_standard(fields)) if problem.is_standard else LMIResult(**fields)
 
     @cached_property
     def full(self) -> Any:
@@ -86,12 +65,6 @@ class SDPResult(Result):
         A name that ends in `.npz` gets arrays, which keep a factor as it is; any other gets CSDP's layout.
         """
         solution.write(path, self.problem.data, self.verdict.point)
-
-    def figures(self) -> dict[str, Any]:
-        figures = {"dual_objective": self.dual_objective, "errors": self.errors}
-        return (
-            figures if self.certificate_error is None else {**figures, "certificate_error": self.certificate_error}
-        )
 
 
 class LMIResult(SDPResult):

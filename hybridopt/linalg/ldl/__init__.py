@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, pointers
+from hybridopt.arrays import Flags, Floats, Ints, pointers
 from hybridopt.runtime import memory
 
 from . import numeric
@@ -23,8 +23,9 @@ _NO_BLOCKS = np.zeros(0)
 class LDL:
     """The matrix is the sum of entries at `(row, col)`, in either triangle, and of a dense block on each clique.
 
-    `signs` are those that the pivots must have. A pivot that rounding has wiped out is then replaced, which
-    makes the factor that of a nearby matrix. Among columns with one pattern, the `weak` ones are taken last.
+    `signs` are those that the pivots must have. A `shift` then makes the factor that of a nearby matrix:
+    it raises each pivot by that share of its terms, and replaces one that rounding has wiped out even so.
+    The `weak` columns, such as those with a zero on the diagonal, are taken later where that costs little.
     """
 
     def __init__(
@@ -34,10 +35,11 @@ class LDL:
         col: Ints,
         cliques: Cliques = NO_CLIQUES,
         signs: Floats | None = None,
-        weak: Ints | None = None,
+        weak: Flags | None = None,
     ) -> None:
         row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
-        order = minimum_degree(size, row, col, cliques)
+        weak = np.zeros(size, dtype=bool) if weak is None else weak
+        order = minimum_degree(size, row, col, cliques, weak)
         self._order, self._panels = analyse(order, row, col, cliques, weak)
         position = np.argsort(self._order)
         self._places = np.empty(len(row), dtype=np.int64)
@@ -70,14 +72,14 @@ class LDL:
         memory.require(8.0 * self.entries, f"the factor of a sparse matrix of order {len(self._order):,}")
         return np.empty(self.entries), numeric.workspace(self._panels)
 
-    def factor(self, values: Floats, blocks: Floats = _NO_BLOCKS) -> bool:
+    def factor(self, values: Floats, blocks: Floats = _NO_BLOCKS, shift: float = 0.0) -> bool:
         """Return whether every pivot is finite and not zero.
 
         `blocks` has a square for each clique, one after the other, of which the upper triangle is read.
         """
         factor, work = self._storage
         numeric.assemble(self._panels, self._places, values, self._blocks, blocks, factor)
-        self.replaced = numeric.factorise(self._panels, self._signs, factor, self._pivots, work)
+        self.replaced = numeric.factorise(self._panels, self._signs, factor, self._pivots, work, shift)
         return bool(np.isfinite(self._pivots).all() and self._pivots.all())
 
     def solve(self, rhs: Floats) -> Floats:

@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import EPSILON, Floats, Ints
+from hybridopt.arrays import Floats, Ints
 from hybridopt.runtime.jit import tight_inner, tight_kernel
 
 from ..lapack import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
 from .ordering import NONE
 from .symbolic import Panels
 
-# A pivot below the first share of the terms that it is the sum of is rounding, and becomes the second share.
-_WIPED_OUT, _REPLACEMENT = 4 * EPSILON, 1e-13
+_WIPED_OUT = 0.25  # of what a shift added; a pivot of known sign that is left with less is replaced
 _BATCH = 128  # columns of thin panels that are gathered for one product
 _BLAS_WIDTH = 4  # a thinner panel is quicker in plain loops
 # Nanoseconds for an update of one entry by plain loops, for a multiplication in BLAS, and for a call.
@@ -159,7 +158,9 @@ def _apply_batch(work: Workspace, width: int, height: int, count: int, target: F
 
 
 @tight_inner
-def _factor_panel(panel: Floats, rows: Ints, signs: Floats, pivots: Floats, terms: Floats, inverse: Floats) -> int:
+def _factor_panel(
+    panel: Floats, rows: Ints, signs: Floats, pivots: Floats, terms: Floats, inverse: Floats, shift: float
+) -> int:
     """Return how many pivots were replaced."""
     width, replaced = len(pivots), 0
     for i in range(len(rows)):
@@ -179,8 +180,9 @@ def _factor_panel(panel: Floats, rows: Ints, signs: Floats, pivots: Floats, term
         terms[rows[i]] += size
         if i < width:
             pivot, size = line[i] - taken, terms[rows[i]]
-            if signs[i] != 0.0 and signs[i] * pivot <= _WIPED_OUT * size:
-                pivot, replaced = signs[i] * max(_REPLACEMENT * size, abs(pivot)), replaced + 1
+            pivot += signs[i] * shift * size
+            if signs[i] != 0.0 and signs[i] * pivot <= _WIPED_OUT * shift * size:
+                pivot, replaced = signs[i] * max(shift * size, abs(pivot)), replaced + 1
             pivots[i], inverse[i] = pivot, 1.0 / pivot
     return replaced
 
@@ -223,7 +225,7 @@ def _take_updates(panels: Panels, factor: Floats, pivots: Floats, work: Workspac
 
 
 @tight_kernel
-def factorise(panels: Panels, signs: Floats, factor: Floats, pivots: Floats, work: Workspace) -> int:
+def factorise(panels: Panels, signs: Floats, factor: Floats, pivots: Floats, work: Workspace, shift: float) -> int:
     """Overwrite the assembled matrix with L, and return how many pivots were replaced."""
     replaced = 0
     for p in range(len(panels.heights)):
@@ -242,7 +244,7 @@ def factorise(panels: Panels, signs: Floats, factor: Floats, pivots: Floats, wor
                 work.local[rows[i]] = i
             _take_updates(panels, factor, pivots, work, p)
         replaced += _factor_panel(
-            factor[panels.offsets[p] :], rows, signs[first:], pivots[first:end], work.terms, work.scaled
+            factor[panels.offsets[p] :], rows, signs[first:], pivots[first:end], work.terms, work.scaled, shift
         )
         _queue(panels, work, p, end - first)
     return replaced

@@ -15,7 +15,8 @@ from hybridopt.runtime.jit import tight_inner, tight_kernel
 from ..density import crowded
 
 NONE = -1
-_DENSE_FROM = 2.0  # times `crowded`; such rows slow the search, and go last
+
+_DELAY = 10
 
 
 class Cliques(NamedTuple):
@@ -38,18 +39,23 @@ _FOLLOWER, _LAST = 7, 8  # the chain of variables that are eliminated together w
 _SEEN, _HASH = 9, 10
 _MEMBERS, _MEMBER_COUNT, _SIZE = 11, 12, 13  # of an element in `pool`, and its weight, which is 0 once absorbed
 _OUTSIDE, _MEASURED = 14, 15  # its weight outside the newest element, and the stamp at which that was found
-_FIELDS = 16
+_HANDICAP, _BUCKET = 16, 17  # what is added to its degree when pivots are compared, and that sum
+_FIELDS = 18
 
 
-def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques) -> Ints:
-    """Return the variables in the order of their elimination."""
+def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> Ints:
+    """Return the variables in the order of their elimination. The `weak` ones rather wait for a neighbour's."""
     off = row != col
     row, col, widths = row[off], col[off], np.diff(cliques.starts)
     links = np.bincount(row, minlength=size) + np.bincount(col, minlength=size)
-    is_dense = links > _DENSE_FROM * crowded(size)
+    is_dense = links > crowded(size)  # such rows slow the search, and go last
     graph = np.zeros((size + cliques.total, _FIELDS), dtype=np.int64)
     room = pointers(links * ~is_dense + np.bincount(cliques.members, minlength=size))
     graph[:size, _START] = room[:-1]
+    # Until a variable's degree is first updated, it counts the links that the graph leaves out, and a delay.
+    to_dense = np.bincount(row[is_dense[col]], minlength=size) + np.bincount(col[is_dense[row]], minlength=size)
+    graph[:size, _DEGREE] = to_dense + weak * (links + _DELAY)
+    graph[:size, _HANDICAP] = weak * links // 8
     lists = np.empty(room[-1], dtype=np.int64)
     pool = np.empty(len(cliques.members) + len(lists) + 4 * size, dtype=np.int64)
     heads, buckets = np.full(size + 1, NONE, dtype=np.int64), np.full(size + 1, NONE, dtype=np.int64)
@@ -69,8 +75,9 @@ def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques) -> Ints:
 
 @tight_inner
 def _enlist(graph: Ints, heads: Ints, i: int) -> None:
-    first = heads[graph[i, _DEGREE]]
-    graph[i, _NEXT], graph[i, _PREVIOUS], heads[graph[i, _DEGREE]] = first, NONE, i
+    graph[i, _BUCKET] = min(graph[i, _DEGREE] + graph[i, _HANDICAP], len(heads) - 1)
+    first = heads[graph[i, _BUCKET]]
+    graph[i, _NEXT], graph[i, _PREVIOUS], heads[graph[i, _BUCKET]] = first, NONE, i
     if first != NONE:
         graph[first, _PREVIOUS] = i
 
@@ -83,7 +90,7 @@ def _delist(graph: Ints, heads: Ints, i: int) -> None:
     if previous != NONE:
         graph[previous, _NEXT] = following
     else:
-        heads[graph[i, _DEGREE]] = following
+        heads[graph[i, _BUCKET]] = following
 
 
 @tight_inner
@@ -119,7 +126,7 @@ def _build(
             _append(graph, lists, row[k], col[k])
             _append(graph, lists, col[k], row[k])
     for i in range(n - 1, -1, -1):
-        own, kept, degree = lists[graph[i, _START] :], graph[i, _ELEMENTS], 0
+        own, kept, degree = lists[graph[i, _START] :], graph[i, _ELEMENTS], graph[i, _DEGREE]
         for k in range(kept):
             degree += graph[own[k], _SIZE] - 1
         for k in range(kept, graph[i, _LENGTH]):

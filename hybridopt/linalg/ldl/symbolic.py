@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Ints, pointers
+from hybridopt.arrays import Flags, Ints, pointers
 from hybridopt.runtime.jit import tight_kernel
 
 from .ordering import NONE, Cliques
@@ -25,7 +25,7 @@ class Panels(NamedTuple):
     offsets: Ints  # where its numbers begin, then their count
 
 
-def analyse(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Ints | None) -> tuple[Ints, Panels]:
+def analyse(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> tuple[Ints, Panels]:
     """Return an order with the same fill in which supernodes are consecutive, and the factor's panels."""
     n = len(order)
     position = np.argsort(order)
@@ -39,8 +39,7 @@ def analyse(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Ints | No
     _supernodes(parent, counts, supernode)
     first = pointers(np.bincount(supernode))
     last, order = first[1:] - 1, order[visit]
-    if weak is not None:
-        order = order[np.argsort(2 * supernode + weak[order], kind="stable")]
+    order = order[np.argsort(2 * supernode + weak[order], kind="stable")]
     above = np.where(parent[last] == NONE, NONE, supernode[parent[last]])
     row_starts = pointers(np.diff(first) + counts[last] - 1)
     rows = np.empty(row_starts[-1], dtype=np.int64)

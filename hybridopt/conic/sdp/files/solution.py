@@ -9,6 +9,7 @@ from hybridopt.blocks.entries import Entries
 from hybridopt.errors import TooLargeError
 from hybridopt.runtime import memory
 from hybridopt.storage.containers import container
+from hybridopt.storage.numbers import write_vector
 from hybridopt.storage.output import replacing
 from hybridopt.storage.source import PathLike, ending, load
 
@@ -16,7 +17,7 @@ from .. import opposites
 from ..data import SDPData
 from ..factored import FactoredPoint
 from ..point import Point
-from .numbers import NumberLines, write_entries, write_vector
+from .entry_lines import EntryLines, write_entries
 
 _SLACK, _DUAL = 1, 2
 _PLACES_AT_ONCE = 1 << 20
@@ -29,7 +30,7 @@ def read(path: PathLike, problem: SDPData) -> Point | FactoredPoint:
         from . import solution_arrays  # SciPy's sparse module is slow to import
 
         return solution_arrays.parse(source, problem)
-    lines = NumberLines(source)
+    lines = EntryLines(source)
     if len(lines) == 0 and count:
         raise source.error("the file is empty")
     if count and lines.words[0] < 0 and lines.starts[1] != count:

@@ -4,14 +4,13 @@ Version 1 has the arrays `solution_version`, `block_sizes` and `x`, and then eit
 or `dual` and `slack` (flat, as a `Layout` says).
 """
 
-import io
 from typing import Any
 
 import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.storage import named
-from hybridopt.storage.output import replacing
+from hybridopt.storage.output import write_arrays
 from hybridopt.storage.source import PathLike, Source
 
 from .. import opposites
@@ -33,10 +32,7 @@ def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint) -> Non
     else:
         stored = opposites.as_stored(problem, point)
         arrays.update(dual=stored.dual, slack=stored.slack)
-    archive = io.BytesIO()  # a zip file is written with seeks, which pipes and gzip do not allow
-    np.savez(archive, **arrays)
-    with replacing(path) as file:
-        file.write(archive.getbuffer())
+    write_arrays(path, arrays)
 
 
 def parse(source: Source, problem: SDPData) -> Point | FactoredPoint:

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
+from hybridopt.conic.verdict import ConicVerdict
+
 from ..data import SDPData
 from ..factored import FactoredPoint
 from ..point import Point, Ray
 from ..verify import certificates
-from ..verify.dimacs import SDPVerdict
 from .dependent import drop_dependent
 from .equalities import AsInequalities, eliminate_equalities, pair_inequalities
 from .faces import reduce_face
@@ -25,26 +26,33 @@ class Presolved:
     def __init__(
         self, problem: SDPData, level: str, tol: float, faces: bool = True, zero_cone: bool = False
     ) -> None:
-        """Unless `zero_cone`, equalities that are not eliminated become opposite inequalities."""
+        """A solver with a `zero_cone` keeps the equalities, and has a presolve of its own.
+
+        For any other, equalities that are not eliminated become opposite inequalities.
+        """
         if level not in LEVELS:
             raise ValueError(f"a solver's presolve must be one of {LEVELS}, not {level!r}")
         self.original = self.working = problem
         self.steps: list[Step] = []
-        self.proof: SDPVerdict | None = None
+        self.proof: ConicVerdict | None = None
         self.unproved = False  # whether a reduced problem was infeasible, with no proof for the original
         self.on_face = False
         if level != "none":
-            self._reduce(level, tol, faces)
+            self._reduce(level, tol, faces, zero_cone)
         if self.working.layout.equalities and not zero_cone:
             self._apply(AsInequalities)
 
-    def _reduce(self, level: str, tol: float, faces: bool) -> None:
+    def _reduce(self, level: str, tol: float, faces: bool, zero_cone: bool) -> None:
         problem = self.original
         self._apply(split_blocks)
         if level == "full" and faces:
             self.on_face = self._apply(partial(reduce_face, allowance=_FACE_SHARE * tol * problem.scales[1]))
         if self.on_face:
             self._apply(split_blocks)
+        if zero_cone:
+            if self._apply(pair_inequalities):
+                self._apply(split_blocks)
+            return
         if level == "full":
             self._apply(scale)
         while True:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
 
-from hybridopt.arrays import Floats, Ints, largest, norm, sums
+from hybridopt.arrays import Floats, Ints, largest, norm, spread, sums
 from hybridopt.blocks.schur.dense import SchurAssembler
 from hybridopt.runtime import memory
 
@@ -13,7 +13,7 @@ from ..data import SDPData
 from ..factored import FactoredPoint
 from ..point import Point, Ray
 from .passes import peel
-from .step import Step, only_variables, spread
+from .step import Step, only_variables
 
 _SUSPECT = 1e-11  # a pivot of the unit-diagonal Gram matrix below this may be a true zero
 _CLEARLY_INDEPENDENT = 1e-6

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from hybridopt.arrays import Floats, Ints, largest, sums
+from hybridopt.arrays import Floats, Ints, largest, spread, sums
 from hybridopt.blocks import algebra
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
@@ -16,7 +16,7 @@ from hybridopt.blocks.layout import Layout
 from ..data import SDPData
 from ..point import Point, Ray
 from .sparse import clean_product, groups
-from .step import CANCELLATION, Step, only_variables, spread
+from .step import CANCELLATION, Step, only_variables
 
 _GROWTH, _TRIALS = 4.0, 30  # the search for the exposing variables' size covers 18 orders of magnitude
 _RELAXATION = 10.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints
+from hybridopt.arrays import Floats, Ints, spread
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 
@@ -10,7 +10,7 @@ from ..data import SDPData
 from ..factored import FactoredPoint
 from ..point import Point, Ray
 from .passes import move_rows
-from .step import Step, spread
+from .step import Step
 
 
 class RowMap(Step):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints
+from hybridopt.arrays import Ints
 from hybridopt.blocks.entries import Entries
 
 from ..data import SDPData
@@ -48,10 +48,3 @@ def only_variables(entries: Entries, kept: Ints, count: int) -> Entries:
     number[np.r_[0, kept + 1]] = np.arange(len(kept) + 1)
     matrix = number[entries.matrix]
     return entries._replace(matrix=matrix).take(matrix >= 0)
-
-
-def spread(values: Floats, kept: Ints, count: int) -> Floats:
-    """Return a vector of length `count` with `values` at `kept` and zeros elsewhere."""
-    whole = np.zeros(count)
-    whole[kept] = values
-    return whole

@@ -5,7 +5,6 @@ can make it so. So every residual here is relative to the terms that were added 
 scaling of variables, rows or columns changes, and is then divided by the ray's equally relative gain.
 """
 
-import dataclasses
 import math
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from hybridopt.arrays import Floats, largest, sums
 from hybridopt.blocks import algebra
 from hybridopt.blocks.layout import Layout
+from hybridopt.conic.verdict import ConicVerdict
 from hybridopt.engine.result import Status
 
 from ..data import SDPData
@@ -58,7 +58,7 @@ def _primal_ray_error(problem: SDPData, x: Floats) -> float:
     return float(np.max([negativity, _ROUNDING]) * (np.abs(problem.c) @ np.abs(x)))
 
 
-def verify(problem: SDPData, ray: Ray) -> dimacs.SDPVerdict | None:
+def verify(problem: SDPData, ray: Ray) -> ConicVerdict | None:
     """Return the verdict that a ray proves, with the ray scaled to a gain of 1, or else None."""
     nothing = np.zeros(problem.layout.length)
     trials = []
@@ -70,13 +70,5 @@ def verify(problem: SDPData, ray: Ray) -> dimacs.SDPVerdict | None:
         trials.append((Status.DUAL_INFEASIBLE, _primal_ray_error(problem, point.x), point))
     for status, error, point in trials:
         if error <= CERTIFICATE_TOLERANCE:
-            value = math.inf if status is Status.PRIMAL_INFEASIBLE else -math.inf
-            return dataclasses.replace(
-                dimacs.verify(problem, point, CERTIFICATE_TOLERANCE),
-                status=status,
-                error=error,
-                objective=value,
-                dual_objective=value,
-                certificate_error=error,
-            )
+            return dimacs.verify(problem, point, CERTIFICATE_TOLERANCE).as_proof(status, error)
     return None

@@ -1,16 +1,14 @@
 """The six DIMACS errors of a point of an SDP."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from hybridopt.arrays import EPSILON, Floats, norm
 from hybridopt.blocks import algebra
 from hybridopt.blocks.layout import Layout
-from hybridopt.engine.frame import Verdict
-from hybridopt.engine.result import Status
 
+from ...verdict import ConicVerdict
 from ..data import SDPData
 from ..point import Point
 
@@ -19,26 +17,7 @@ from ..point import Point
 _RESOLUTION = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class SDPVerdict(Verdict):
-    """Status and objectives are SDPA's, whatever form the problem was stated in."""
-
-    objective: float
-    dual_objective: float
-    errors: tuple[float, ...]
-    certificate_error: float | None = None
-    psd_check: str | None = None  # for a factored point, what error 4 rests on: "factorisation" or "lanczos"
-
-    @classmethod
-    def of(
-        cls, point: object, objective: float, dual_objective: float, errors: tuple[float, ...], tol: float
-    ) -> "SDPVerdict":
-        errors = tuple(map(float, errors))
-        worst = max(map(abs, errors)) if all(map(math.isfinite, errors)) else math.inf
-        return cls(Status.OPTIMAL if worst <= tol else None, worst, point, objective, dual_objective, errors)
-
-
-def verify(problem: SDPData, point: Point, tol: float) -> SDPVerdict:
+def verify(problem: SDPData, point: Point, tol: float) -> ConicVerdict:
     """Judge a point by these errors, where `b = 1 + max|c|`, `f = 1 + max|F_0|`, `g = 1 + |c'x| + |F_0.Y|`:
 
     1. `|F_i.Y - c_i| / b`                 2. `max(0, -lambda_min(Y)) / b`
@@ -54,7 +33,7 @@ def verify(problem: SDPData, point: Point, tol: float) -> SDPVerdict:
     gap_scale = 1 + abs(objective) + abs(dual_objective)
     complementarity = float(slack @ point.dual)
     if not np.isfinite(complementarity + gap_scale):  # so is any point with a NaN or an infinity
-        return SDPVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
+        return ConicVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
     errors: tuple[float, ...] = (
         norm(products[1:] - problem.c) / c_scale,
         algebra.dual_negativity(layout, point.dual, _RESOLUTION * tol * c_scale) / c_scale,
@@ -68,7 +47,7 @@ def verify(problem: SDPData, point: Point, tol: float) -> SDPVerdict:
 
         pairs = zip(errors, exact_errors(problem, point.x, slack, point.dual), strict=True)
         errors = tuple(rounded if abs(rounded) >= abs(exact) else exact for rounded, exact in pairs)
-    return SDPVerdict.of(point, objective, dual_objective, errors, tol)
+    return ConicVerdict.of(point, objective, dual_objective, errors, tol)
 
 
 def _rounding(problem: SDPData, point: Point, slack: Floats, gap_scale: float) -> float:

@@ -8,13 +8,13 @@ import numpy as np
 from hybridopt.arrays import EPSILON, Floats, Ints, largest, norm, sums
 from hybridopt.blocks.elimination import Elimination
 from hybridopt.blocks.layout import Layout
+from hybridopt.conic.verdict import ConicVerdict
 from hybridopt.linalg.lanczos import Lanczos
 from hybridopt.linalg.sparse import Rows, mirrored
 from hybridopt.runtime import memory
 
 from ..data import SDPData
 from ..factored import FactoredPoint, products
-from .dimacs import SDPVerdict
 
 _MOST_ROOM = 1e9  # bytes for a factorisation: a dense part of 11,000 rows, which takes seconds
 _ROOM_SHARE = 0.5  # of the free memory
@@ -26,7 +26,7 @@ _FIRST_STEPS, _MOST_STEPS = 200, 100_000
 _SHARPNESS = 0.25  # the estimate's resolution, as a share of the allowance or of the negativity found
 
 
-def verify(problem: SDPData, point: FactoredPoint, tol: float) -> SDPVerdict:
+def verify(problem: SDPData, point: FactoredPoint, tol: float) -> ConicVerdict:
     """Judge a point as `dimacs.verify` does. Y is PSD and S is exact by construction: errors 2 and 3 are 0."""
     c_scale, f_scale = problem.scales
     values, weights = products(problem, point), np.concatenate(([-1.0], point.x))
@@ -34,7 +34,7 @@ def verify(problem: SDPData, point: FactoredPoint, tol: float) -> SDPVerdict:
     gap_scale, complementarity = 1 + abs(objective) + abs(dual_objective), float(weights @ values)
     slack = weights[problem.entries.matrix] * problem.entries.value
     if not np.isfinite(complementarity + gap_scale + slack @ slack + point.factor.sum() + point.multipliers.sum()):
-        return SDPVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
+        return ConicVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
     negativity, check = _negativity(problem, slack, tol * f_scale)
     of_residual, of_gap = _rounding(problem, point, slack)
     gap = objective - dual_objective
@@ -46,7 +46,7 @@ def verify(problem: SDPData, point: FactoredPoint, tol: float) -> SDPVerdict:
         (gap + math.copysign(of_gap, gap)) / gap_scale,
         (complementarity + math.copysign(of_gap, complementarity)) / gap_scale,
     )
-    return dataclasses.replace(SDPVerdict.of(point, objective, dual_objective, errors, tol), psd_check=check)
+    return dataclasses.replace(ConicVerdict.of(point, objective, dual_objective, errors, tol), psd_check=check)
 
 
 def _rounding(problem: SDPData, point: FactoredPoint, slack: Floats) -> tuple[float, float]:

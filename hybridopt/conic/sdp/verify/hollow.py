@@ -4,24 +4,22 @@ The DIMACS errors forgive an entry s there once its partner on the diagonal is h
 eigenvalue of only `-s^2 / S_jj`. That would let a weakly infeasible problem, or a duality gap, pass as solved.
 """
 
-import dataclasses
-
 import numpy as np
 
 from hybridopt.arrays import EPSILON, Floats, largest, sums
+from hybridopt.conic.verdict import ConicVerdict
 
 from ..data import SDPData
-from .dimacs import SDPVerdict
 
 _MOST_CREDITED = 1e3  # the partner counts up to this multiple of the size of F_0
 
 
-def screened(problem: SDPData, verdict: SDPVerdict, tol: float) -> SDPVerdict:
+def screened(problem: SDPData, verdict: ConicVerdict, tol: float) -> ConicVerdict:
     """Return the verdict, without its status if that rests on such an entry."""
     if not verdict.is_final:
         return verdict
     error = _error(problem, verdict.point.x, 1 + abs(verdict.objective) + abs(verdict.dual_objective))
-    return verdict if error <= tol else dataclasses.replace(verdict, status=None, error=error)
+    return verdict.unless(error, tol)
 
 
 def _error(problem: SDPData, x: Floats, gap_scale: float) -> float:

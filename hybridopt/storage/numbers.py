@@ -1,16 +1,14 @@
-"""Text as lines of numbers, and the rows `matrix block i j value` that SDPA and solution files share."""
+"""Text as lines of numbers."""
 
 import re
 from typing import IO
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints
-from hybridopt.blocks.entries import Entries
-from hybridopt.blocks.layout import Layout
-from hybridopt.errors import InputError
-from hybridopt.storage.scanner import KINDS, scan
-from hybridopt.storage.source import Source
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from .scanner import KINDS, scan
+from .source import Source
 
 _TYPOGRAPHY = {0xA0: " ", 0x2007: " ", 0x2009: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x2212: "-"}
 _TYPOGRAPHY |= {0x201C: '"', 0x201D: '"'}
@@ -76,53 +74,17 @@ class NumberLines:
             raise self.error(line, f"{cause} on {place}{self.comma_hint(line)}")
         return self.values[first : first + count], end
 
+    def integers(self, line: int, column: Floats, name: str, low: int, high: int | Ints) -> Ints:
+        """Return one number from each line, from `line` on, which must be an integer within these bounds."""
+        for bad in np.flatnonzero((column < low) | (column > high) | (column != np.floor(column)))[:1]:
+            top = np.broadcast_to(high, column.shape)[bad]
+            raise self.error(line + bad, f"{name} {column[bad]:.15g} is not an integer from {low} to {top}")
+        return column.astype(np.int32)
+
     def require_numbers(self, line: int) -> None:
         """Refuse a word on this line or a later one."""
         for bad in line + np.flatnonzero(self.words[line:] >= 0)[:1]:
             raise self.error(bad, f"{self.word(bad)} is not a finite number")
-
-    def entries(self, line: int, matrices: range, layout: Layout) -> Entries:
-        """Read the lines from `line` on as entries of the given matrices, in either triangle."""
-        self.require_numbers(line)
-        counts = np.diff(self.starts[line:])
-        for bad in np.flatnonzero(counts != 5)[:1]:
-            hint = "; the line may be cut off" if counts[bad] < 5 else self.comma_hint(line + bad)
-            cause = f"an entry is 5 numbers (matrix, block, row, column, value), not {counts[bad]}"
-            raise self.error(line + bad, cause + hint)
-        matrix, block, row, col, value = np.ascontiguousarray(self.values[self.starts[line] :].reshape(-1, 5).T)
-
-        def indices(column: Floats, name: str, low: int, high: int | Ints) -> Ints:
-            for bad in np.flatnonzero((column < low) | (column > high) | (column != np.floor(column)))[:1]:
-                top = np.broadcast_to(high, column.shape)[bad]
-                raise self.error(line + bad, f"{name} {column[bad]:.15g} is not an integer from {low} to {top}")
-            return column.astype(np.int32)
-
-        number = indices(matrix, "matrix", matrices.start, matrices.stop - 1)
-        home = indices(block, "block", 1, len(layout.kinds)) - 1
-        extent = layout.orders[home]
-        i, j = indices(row, "row", 1, extent) - 1, indices(col, "column", 1, extent) - 1
-        for bad in np.flatnonzero(~layout.is_psd[home] & (i != j) & (value != 0))[:1]:
-            cause = f"block {home[bad] + 1} is diagonal, but this entry is at ({i[bad] + 1}, {j[bad] + 1})"
-            raise self.error(line + bad, cause)
-        return self._without_repeats(Entries(number, home, np.minimum(i, j), np.maximum(i, j), value), i > j, line)
-
-    def _without_repeats(self, entries: Entries, mirrored: Flags, line: int) -> Entries:
-        order = entries.ordering()
-        entries = entries.take(order)
-        repeats, value = entries.repeats(), entries.value
-        keep = value != 0
-        if repeats.any():
-            lines, mirrored = line + np.arange(len(value))[order], mirrored[order]
-            third = repeats & np.r_[False, repeats[:-1]]
-            differs = value[1:] != value[:-1]
-            clash = repeats & (differs | (keep[1:] & (third | (mirrored[1:] == mirrored[:-1]))))
-            for k in np.flatnonzero(clash)[:1]:
-                place = f"entry ({entries.row[k] + 1}, {entries.col[k] + 1}) of block {entries.block[k] + 1}"
-                given = f"is {float(value[k + 1])!r} here and {float(value[k])!r} on line {self.numbers[lines[k]]}"
-                advice = "solvers disagree on whether to add or replace, so keep one"
-                raise self.error(lines[k + 1], f"{place} of matrix {entries.matrix[k]} {given}; {advice}")
-            keep[1:] &= ~repeats
-        return entries if keep.all() else entries.take(keep)
 
 
 def write_vector(file: IO[bytes], values: Floats | Ints) -> None:
@@ -130,8 +92,9 @@ def write_vector(file: IO[bytes], values: Floats | Ints) -> None:
     file.write(f"{' '.join(map(repr, values.tolist()))}\n".encode())
 
 
-def write_entries(file: IO[bytes], entries: Entries) -> None:
-    for start in range(0, len(entries.value), _ROWS_AT_ONCE):
-        matrix, block, row, col, value = entries.take(slice(start, start + _ROWS_AT_ONCE))
-        rows = zip(*(column.tolist() for column in (matrix, block + 1, row + 1, col + 1, value)), strict=True)
-        file.write("".join(map("%d %d %d %d %r\n".__mod__, rows)).encode())
+def write_rows(file: IO[bytes], *columns: Floats | Ints) -> None:
+    """Write a line for each row of integers that ends in a number."""
+    pattern = "%d " * (len(columns) - 1) + "%r\n"
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        rows = zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
+        file.write("".join(map(pattern.__mod__, rows)).encode())

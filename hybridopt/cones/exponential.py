@@ -1,0 +1,77 @@
+"""The exponential cone, and the oracles that `nonsymmetric` needs of it.
+
+The dual cone has the points (u, v, w) with `u < 0 < w` and `psi = v - u - u log(-w / u) > 0`, and their limits.
+Its barrier is `-log psi - log(-u) - log w`.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats
+from ..runtime.jit import tight_inner
+from .base import Cone
+from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, Barrier, least_move
+from .kinds import Kind
+from .product import Product
+from .triples import Triple
+
+CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # where minus the gradient is the point
+
+
+@dataclass(frozen=True)
+class Exponential(Cone):
+    """`Exponential()`: three coordinates (x, y, z) with `y exp(x / y) <= z` and `y > 0`, and their limits."""
+
+    size: int = field(default=3, init=False, repr=False)
+    kind = Kind.EXPONENTIAL
+
+    @staticmethod
+    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
+        (x, y, z), (of_x, of_y, of_z) = point.reshape(-1, 3).T, units.reshape(-1, 3).T
+        if dual:  # (u, v, w) is in the dual cone if (u - v, -u, w) is in the cone
+            x, y, of_x, of_y = x - y, -x, np.maximum(of_x, of_y), of_x
+
+        def reaches(move: Floats) -> np.ndarray:
+            low_x, high_y, high_z = x - move * of_x, y + move * of_y, z + move * of_z
+            best_y = np.clip(low_x, np.maximum(y - move * of_y, 0.0), high_y)
+            holds = np.where(best_y > 0, best_y * (np.log(high_z) - np.log(best_y)) >= low_x, low_x <= 0)
+            return (high_y >= 0) & (high_z >= 0) & holds
+
+        return least_move(reaches, len(x))
+
+
+@tight_inner
+def primal_depth(s: Triple) -> float:
+    """Positive just if s is inside the cone."""
+    return np.log(s[2] / s[1]) - s[0] / s[1] if s[1] > 0 and s[2] > 0 else -1.0
+
+
+@tight_inner
+def dual_depth(z: Triple) -> float:
+    return z[1] - z[0] - z[0] * np.log(-z[2] / z[0]) if z[0] < 0 and z[2] > 0 else -1.0
+
+
+@tight_inner
+def barrier(z: Triple) -> Barrier:
+    u, _, w = z
+    logarithm = np.log(-w / u)
+    slope, flat = (-logarithm, 1.0, -u / w), (0.0, 0.0, 0.0)
+    depths = (z[1] - u - u * logarithm, np.inf)
+    return Barrier(
+        depths, (slope, flat), -u, (-1.0, 0.0, 0.0), (1 / u, 0.0, -1 / w), (1.0, 0.0, 1.0), (1 / u, 0.0, 1 / w)
+    )
+
+
+@tight_inner
+def shadow(s: Triple) -> Triple:
+    """Return the dual point at which the barrier's gradient is -s. Its `r = -1 / (u y)` solves one equation."""
+    depth = primal_depth(s)
+    r = max(depth / 2, depth - np.log1p(depth))
+    for _ in range(NEWTON_STEPS):
+        step = (depth - np.log1p(r) - r) * (1 + r) / (2 + r)
+        r += step
+        if step <= NEWTON_TOLERANCE * r:
+            break
+    u, w = -1 / (r * s[1]), (1 + 1 / r) / s[2]
+    return u, 1 / s[1] + u + u * np.log(-w / u), w

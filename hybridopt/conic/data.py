@@ -1,0 +1,169 @@
+"""The data of a conic problem, as presolve, the methods and the verifier read it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Floats, largest, peaks
+from ..cones.base import Cone
+from ..cones.kinds import Kind
+from ..cones.product import Product
+from ..errors import InputError
+from ..validate import real_matrix, real_vector, symmetric_matrix
+
+# P counts as semidefinite if this share of its diagonal makes it definite. Rounding in `B'B` needs far less.
+_SEMIDEFINITE = 1e-9
+_NOISE = 1e-14  # of P's largest entry: all that is left of a row that cancelled
+
+
+class Units(NamedTuple):
+    """What turns a presolved problem's figures into the user's."""
+
+    primal: Floats  # weights of `A x + s - b` in error 3
+    dual: Floats  # weights of `P x + q + A'y` in error 1
+    scale: float = 1.0  # of the objective
+    offset: float = 0.0
+
+    def objective(self, value: float) -> float:
+        return self.scale * value + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class ConicData:
+    """`min x'P x / 2 + q'x` with `b - A x` in the cones. A and P are CSR arrays. It is read-only."""
+
+    q: Floats
+    A: Any
+    b: Floats
+    cones: Product
+    P: Any
+    inherited_units: Units | None = None  # those of the user's problem, if presolve made this one
+
+    @staticmethod
+    def of(q: Floats, A: Any, b: Floats, cones: Product, P: Any = None, units: Units | None = None) -> "ConicData":
+        """Wrap data that is valid, whose arrays become read-only."""
+        A, P = _tidy(A), _tidy(sp.csr_array((len(q), len(q))) if P is None else P)
+        data = ConicData(np.array(q, dtype=np.float64), A, np.array(b, dtype=np.float64), cones, P, units)
+        for array in (data.q, data.b, A.data, P.data):
+            array.flags.writeable = False
+        return data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out what is cached, so that a pickle depends on the data alone."""
+        return ConicData.of, (self.q, self.A, self.b, self.cones, self.P, self.inherited_units)
+
+    @cached_property
+    def units(self) -> Units:
+        if self.inherited_units is not None:
+            return self.inherited_units
+        return Units(
+            np.full(len(self.b), 1 / (1 + largest(self.b))), np.full(len(self.q), 1 / (1 + largest(self.q)))
+        )
+
+    @cached_property
+    def magnitudes(self) -> Any:
+        """The absolute values of A."""
+        return sp.csr_array((np.abs(self.A.data), self.A.indices, self.A.indptr), shape=self.A.shape)
+
+    @cached_property
+    def transposed(self) -> Any:
+        return self.A.T
+
+    @cached_property
+    def entry_rows(self) -> np.ndarray:
+        """The row of each of A's nonzeros."""
+        return np.repeat(np.arange(len(self.b)), np.diff(self.A.indptr))
+
+    @cached_property
+    def is_equality(self) -> np.ndarray:
+        return self.cones.by_row(self.cones.kinds == Kind.ZERO)
+
+    @property
+    def lifts(self) -> bool:
+        """Whether real PSD blocks can state it."""
+        return not self.cones.are(Kind.EXPONENTIAL, Kind.POWER).any()
+
+    def facts(self) -> dict[str, Any]:
+        """Return what `hybridopt info` says of it."""
+        kinds, sizes = self.cones.kinds, self.cones.sizes
+        facts: dict[str, Any] = {"variables": len(self.q)}
+        for name, kind in _LISTED.items():
+            found, counts = np.unique(sizes[kinds == kind], return_counts=True)
+            if len(found) or kind == Kind.PSD:
+                facts[name] = [
+                    {"size": int(n), "count": int(k)} for n, k in zip(found[::-1], counts[::-1], strict=True)
+                ]
+        facts |= {name: int(np.sum(kinds == kind)) for name, kind in _COUNTED.items() if kind in kinds}
+        facts |= {
+            "inequalities": int(sizes[kinds == Kind.NONNEGATIVE].sum()),
+            "equalities": int(sizes[kinds == Kind.ZERO].sum()),
+        }
+        return facts | {"nonzeros": int(self.A.nnz + self.P.nnz + np.count_nonzero(self.b))}
+
+
+_LISTED = {
+    "psd_blocks": Kind.PSD,
+    "hermitian_blocks": Kind.HERMITIAN,
+    "second_order_cones": Kind.SECOND_ORDER,
+    "rotated_cones": Kind.ROTATED,
+}
+_COUNTED = {"exponential_cones": Kind.EXPONENTIAL, "power_cones": Kind.POWER}
+
+
+def _tidy(matrix: Any) -> Any:
+    matrix = sp.csr_array(matrix, dtype=np.float64)
+    if not (matrix.has_canonical_format and matrix.data.all()):
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def product_of(cones: Iterable[Cone]) -> Product:
+    if isinstance(cones, Cone):
+        cones = [cones]
+    if isinstance(cones, str | dict) or not isinstance(cones, Iterable):
+        raise InputError(f"cones must be a list of cones from hybridopt.cones, not {type(cones).__name__}")
+    items = list(cones)
+    for index, cone in enumerate(items):
+        if not isinstance(cone, Cone):
+            hint = f"; write {cone.__name__}(...)" if isinstance(cone, type) and issubclass(cone, Cone) else ""
+            raise InputError(f"cones[{index}] is {type(cone).__name__}, not a cone from hybridopt.cones{hint}")
+    return Product.of([c.kind for c in items], [c.size for c in items], [getattr(c, "alpha", 0.0) for c in items])
+
+
+def checked_data(q: Any, A: Any, b: Any, cones: Product, P: Any) -> ConicData:
+    """Return a copy of a user's arrays, or refuse them."""
+    q, b, A = real_vector(q, "q"), real_vector(b, "b"), real_matrix(A, "A")
+    if len(b) != cones.length:
+        raise InputError(f"b has {len(b)} entries, but the cones have {cones.length} rows")
+    if A.shape != (len(b), len(q)):
+        raise InputError(f"A has shape {A.shape} where {(len(b), len(q))} is needed, a row for each entry of b")
+    if P is not None:
+        if (P := real_matrix(P, "P")).shape != (len(q), len(q)):
+            raise InputError(f"P has shape {P.shape} where {(len(q), len(q))} is needed")
+        P = sp.csr_array(symmetric_matrix(P, "P"))
+        if not is_semidefinite(P):
+            raise InputError("P is not positive semidefinite, so the problem is not convex")
+    return ConicData.of(q, A, b, cones, P)
+
+
+def is_semidefinite(matrix: Any) -> bool:
+    """Test a sparse symmetric matrix on the scale of its own diagonal."""
+    upper, diagonal = sp.triu(matrix, 1, format="coo"), matrix.diagonal()
+    linked = peaks(np.r_[upper.row, upper.col], np.abs(np.r_[upper.data, upper.data]), len(diagonal))
+    is_noise = np.maximum(np.abs(diagonal), linked) <= _NOISE * largest(diagonal)
+    if np.any((diagonal < 0) & ~(is_noise & (linked > 0))):
+        return False
+    if upper.nnz == 0:
+        return True
+    from ..linalg.ldl import LDL
+
+    every = np.arange(len(diagonal))
+    raised = np.where(is_noise, _NOISE * largest(diagonal), (1 + _SEMIDEFINITE) * diagonal)
+    factor = LDL(len(every), np.r_[upper.row, every], np.r_[upper.col, every])
+    return factor.factor(np.r_[upper.data, raised]) and factor.negatives == 0

@@ -1,0 +1,98 @@
+"""The ways from a conic problem to a solver: with its cones as they are, or lifted to an SDP."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Protocol
+
+from ..engine.frame import Frame
+from ..engine.monitor import Iteration
+from ..engine.protocol import Solver
+from ..errors import NumericalError
+from . import certificates
+from .data import ConicData
+from .lifting import Lifting
+from .point import ConicPoint
+from .presolve import presolved
+from .problem import Conic
+from .sdp.point import Point
+
+
+class Route(Protocol):
+    working: Any
+    notes: tuple[str, ...]
+    is_settled: bool  # whether presolve left the solver nothing to do
+
+    def enter(self, point: ConicPoint) -> Any:
+        """Map a point of the user's problem to the solver's."""
+
+    def leave(self, point: Any) -> Iterator[tuple[ConicPoint, float]]:
+        """Yield what the solver's point may stand for, each with an error that is known to bar it, or 0.
+
+        None stands for the answer that presolve found.
+        """
+
+    def objectives(self, objective: float, bound: float) -> tuple[float, float]: ...
+
+    def cautious(self, solver: Solver, reached: Iteration) -> "Route | None": ...
+
+
+class NativeRoute:
+    def __init__(self, problem: ConicData, solver: Solver) -> None:
+        self._chain = presolved(problem, getattr(solver, "presolve", "full"))
+        reduced = self._chain.after
+        self.working, self.is_settled = Conic.of(reduced), False
+        sizes = zip(("variables", "rows"), problem.A.shape[::-1], reduced.A.shape[::-1], strict=True)
+        changes = [f"{name} {old} -> {new}" for name, old, new in sizes if old != new]
+        self.notes: tuple[str, ...] = (f"presolve: {', '.join(changes)}",) if changes else ()
+
+    def enter(self, point: ConicPoint) -> ConicPoint:
+        return self._chain.reduce(point)
+
+    def leave(self, point: Any) -> Iterator[tuple[ConicPoint, float]]:
+        reduced = self._chain.after
+        if not isinstance(point, ConicPoint) or (*point.y.shape, *point.x.shape) != reduced.A.shape:
+            raise NumericalError("it offered something that is not a point of this problem")
+        for candidate in certificates.bared(reduced, point) if point.is_ray else [point]:
+            yield self._chain.restore(candidate), 0.0
+
+    def objectives(self, objective: float, bound: float) -> tuple[float, float]:
+        units = self._chain.after.units
+        return units.objective(objective), units.objective(bound)
+
+    def cautious(self, solver: Solver, reached: Iteration) -> None:
+        return None
+
+
+class LiftedRoute:
+    """The lifted problem has a frame of its own, whose verifier must agree."""
+
+    def __init__(self, lifting: Lifting, frame: Frame) -> None:
+        self._lifting, self._frame = lifting, frame
+        self.working, self.notes, self.is_settled = frame.working, frame.notes, frame.settled is not None
+
+    def enter(self, point: ConicPoint) -> Any:
+        return self._frame.enter(self._lifting.reduce(point))
+
+    def leave(self, point: Any) -> Iterator[tuple[ConicPoint, float]]:
+        verdict: Any = self._frame.settled if point is None else self._frame.assess(point)
+        if verdict.point is not None:
+            full = (
+                verdict.point
+                if isinstance(verdict.point, Point)
+                else verdict.point.expanded(self._lifting.sdp.data)
+            )
+            restored = self._lifting.restore(full, is_ray=verdict.certificate_error is not None)
+            yield restored, 0.0 if verdict.is_final else verdict.error
+
+    def objectives(self, objective: float, bound: float) -> tuple[float, float]:
+        objective, bound = self._frame.objectives(objective, bound)
+        if self._lifting.sdp.is_standard:
+            objective, bound = -bound, -objective
+        return self._lifting.objectives(objective, bound)
+
+    def cautious(self, solver: Solver, reached: Iteration) -> "LiftedRoute | None":
+        objective, bound = self._lifting.objectives(reached.objective, reached.dual_objective)  # its own inverse
+        if self._lifting.sdp.is_standard:
+            objective, bound = -bound, -objective
+        other = self._frame.cautious(solver, replace(reached, objective=objective, dual_objective=bound))
+        return None if other is None else LiftedRoute(self._lifting, other)

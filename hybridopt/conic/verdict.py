@@ -1,0 +1,41 @@
+"""What the verifier found at a point of a conic problem."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ..engine.frame import Verdict
+from ..engine.result import Status
+
+
+@dataclass(frozen=True, eq=False)
+class ConicVerdict(Verdict):
+    """For an SDP, status and objectives are SDPA's, whatever form the problem was stated in."""
+
+    objective: float
+    dual_objective: float
+    errors: tuple[float, ...]
+    certificate_error: float | None = None
+    psd_check: str | None = None  # for a factored point, what error 4 rests on: "factorisation" or "lanczos"
+
+    @classmethod
+    def of(
+        cls, point: object, objective: float, dual_objective: float, errors: tuple[float, ...], tol: float
+    ) -> "ConicVerdict":
+        errors = tuple(map(float, errors))
+        worst = max(map(abs, errors)) if all(map(math.isfinite, errors)) else math.inf
+        return cls(Status.OPTIMAL if worst <= tol else None, worst, point, objective, dual_objective, errors)
+
+    def unless(self, error: float, tol: float) -> "ConicVerdict":
+        """Return the verdict, without its status if a further measure is above the tolerance."""
+        return (
+            self
+            if error <= tol
+            else replace(self, status=None, error=max(self.error, error if error == error else math.inf))
+        )
+
+    def as_proof(self, status: Status, error: float) -> "ConicVerdict":
+        """Return the verdict that the point is a certificate with this relative error."""
+        value = math.inf if status is Status.PRIMAL_INFEASIBLE else -math.inf
+        return replace(
+            self, status=status, error=error, objective=value, dual_objective=value, certificate_error=error
+        )

@@ -1,0 +1,71 @@
+"""The path-following loop."""
+
+import numpy as np
+
+from hybridopt.arrays import norm
+from hybridopt.conic.data import ConicData
+from hybridopt.conic.newton.sides import choose_sides
+from hybridopt.conic.newton.system import NewtonSystem
+from hybridopt.conic.point import ConicPoint
+from hybridopt.engine.progress import Progress
+from hybridopt.solver import Monitor, NumericalError
+
+from . import ConicOptions
+from .embedding import Iterate, Residuals
+from .newton import Directions
+from .start import first_iterate
+from .steps import advance, predictor_corrector
+
+_ITERATIONS = 200
+_GAIN = 0.9  # a measure improves when it falls to this share of its best
+_PATIENCE = 8  # iterations in which nothing improves
+_DIVERGED = 1e-10  # how small what keeps x or z from being a ray must be, beside its gain
+_LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
+_CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
+
+
+def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
+    if start is not None and monitor.check(start).is_final:
+        return
+    sides = choose_sides(problem)
+    system = NewtonSystem(problem, sides)
+    scalings, progress = system.scalings, Progress(_GAIN)
+    monitor.details.update(factor_entries=system.factor_entries, matrix_variables=int(sides.as_variable.sum()))
+    extra = options.correctors
+    if extra is None:
+        extra = 2 if system.flops > _CHEAP_SOLVES * (system.factor_entries + problem.A.nnz) else 0
+    with system.thread_policy():
+        point, length, refinements = first_iterate(problem, system, start), 0.0, 0
+        for _ in monitor.iterations(_ITERATIONS):
+            residuals = Residuals(problem, point)
+            _offer_rays(monitor, problem, point, residuals)
+            if _report(monitor, point, residuals, step=length, refinements=refinements):
+                return
+            progress.observe(residuals.error, norm(residuals.x) + norm(residuals.z))
+            if progress.idle >= _PATIENCE or not point.gap > _LEAST_GAP:
+                return
+            try:
+                directions = Directions(problem, system, point, residuals)
+                point, length = advance(scalings, point, *predictor_corrector(scalings, directions, point, extra))
+            except NumericalError as limit:
+                monitor.note(f"double precision gave out: {limit}")
+                return
+            refinements = directions.refinements
+
+
+def _report(monitor: Monitor, point: Iterate, residuals: Residuals, **columns: float) -> bool:
+    errors = {"primal_error": residuals.primal_error, "dual_error": residuals.dual_error, "tau": point.tau}
+    return monitor.report(
+        point.point, residuals.error, residuals.objective, residuals.dual_objective, **errors, **columns
+    )
+
+
+def _offer_rays(monitor: Monitor, problem: ConicData, point: Iterate, residuals: Residuals) -> None:
+    if point.tau > point.kappa:
+        return
+    allowed = max(_DIVERGED, min(1e-3, _DIVERGED**2 * point.kappa / point.tau))  # rounding may stop the descent
+    if norm(problem.transposed @ point.z) < -allowed * float(problem.b @ point.z):
+        monitor.check(ConicPoint(np.zeros_like(point.x), point.z, is_ray=True))
+    miss = norm(residuals.z + point.tau * problem.b)
+    if miss < -allowed * float(problem.q @ point.x) and not monitor.finished:
+        monitor.check(ConicPoint(point.x, np.zeros_like(point.z), is_ray=True))
