@@ -23,8 +23,8 @@ from ..reporting.text import print_summary
 from .program import ConeProgram
 
 _CVXPYS_OWN = ("use_quad_obj",)
-# A variable on a curved boundary has half the digits of the objective, so a few more steps are worth taking.
-_FINER_TOL = 1e-9
+# A variable on a curved boundary has half the digits of the objective, so a small model gets a few more steps.
+_FINER_TOL, _SMALL = 1e-9, 20_000
 _LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 
@@ -45,7 +45,8 @@ def _solved(problem: Conic, method: str, options: dict[str, Any], verbose: bool)
         [options.pop(key, None) for key in ("time_limit", "max_iter", "threads")],
     )
     run, data = pipeline.new_run(DEFAULT_TOL if tol is None else tol, *limits), problem.conic
-    if tol is None and (data.P.nnz or not np.all(data.cones.is_linear | data.cones.is_matrix)):
+    is_curved = data.P.nnz or not np.all(data.cones.is_linear | data.cones.is_matrix)
+    if tol is None and is_curved and data.A.nnz <= _SMALL:
         run.aim = _FINER_TOL
     with showing(run) if verbose else nullcontext():
         result = pipeline.execute(run, problem, method, options)

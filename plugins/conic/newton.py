@@ -49,7 +49,8 @@ class Directions:
     def _direction(self, share: float, c: Floats, c_kappa: float, accuracy: float) -> Iterate:
         point, step = self._point, self._solve(share, c, accuracy)
         theta = (self._work(step) - float(self._partner @ c) - c_kappa + share * self._gap) / self._stiffness
-        step = step.plus(theta, self._along_tau).plus(theta, Step(*point[:3]))
+        step.add(theta, self._along_tau)
+        step.add(theta, point[:3])
         return Iterate(*step, theta * point.tau, -c_kappa / point.tau - theta * point.kappa)
 
     def predictor(self) -> Iterate:

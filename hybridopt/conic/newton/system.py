@@ -14,6 +14,7 @@ from hybridopt.arrays import Floats, Ints, spread
 from hybridopt.errors import NumericalError
 from hybridopt.linalg.ldl import LDL, Cliques
 from hybridopt.runtime import memory, threads
+from hybridopt.runtime.jit import tight_kernel
 
 from ..data import ConicData
 from .cones import Scalings, compact
@@ -28,13 +29,20 @@ _CHEAP_GRAM, _GRAM_BESIDE_FACTOR = 1e10, 20  # operations, outright and for each
 _BLAS_THREADS_FROM = 3e8  # operations in a factorisation
 
 
+@tight_kernel
+def add_scaled(weight: float, vector: Floats, onto: Floats) -> None:
+    for i in range(len(onto)):
+        onto[i] += weight * vector[i]
+
+
 class Step(NamedTuple):
     x: Floats
     s: Floats
     z: Floats
 
-    def plus(self, weight: float, other: "Step") -> "Step":
-        return Step(self.x + weight * other.x, self.s + weight * other.s, self.z + weight * other.z)
+    def add(self, weight: float, other: tuple[Floats, ...]) -> None:
+        for own, change in zip(self, other, strict=True):
+            add_scaled(weight, change, own)
 
 
 class NewtonSystem:

@@ -41,7 +41,7 @@ class LDL:
         weak = np.zeros(size, dtype=bool) if weak is None else weak
         order = minimum_degree(size, row, col, cliques, weak)
         self._order, self._panels = analyse(order, row, col, cliques, weak)
-        position = np.argsort(self._order)
+        position = self._position = np.argsort(self._order)
         self._places = np.empty(len(row), dtype=np.int64)
         locate(self._panels, position, row, col, self._places)
         members, home = position[cliques.members], np.repeat(np.arange(cliques.total), np.diff(cliques.starts))
@@ -83,7 +83,7 @@ class LDL:
         return bool(np.isfinite(self._pivots).all() and self._pivots.all())
 
     def solve(self, rhs: Floats) -> Floats:
-        permuted, solution = rhs[self._order], np.empty(len(rhs))
+        numeric.gather(self._order, np.ascontiguousarray(rhs, np.float64), permuted := np.empty(len(rhs)))
         numeric.substitute(self._panels, self._storage[0], self._pivots, permuted)
-        solution[self._order] = permuted
+        numeric.gather(self._position, permuted, solution := np.empty(len(rhs)))
         return solution

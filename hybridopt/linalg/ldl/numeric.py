@@ -281,3 +281,9 @@ def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> Non
             known, line = x[np.uint64(rows[i])], panel[np.uint64(i * width) :]
             for t in range(min(i, width)):
                 own[t] -= line[t] * known
+
+
+@tight_kernel
+def gather(order: Ints, vector: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = vector[np.uint64(order[i])]

@@ -16,7 +16,8 @@ from ..density import crowded
 
 NONE = -1
 
-_DELAY = 10
+_DELAY = 10  # what is added to the first degree of a weak variable
+_HUB_LINKS, _HUB_FLOPS = 100, 300  # the least links of a hub; what the hubs' dense block may cost for each link
 
 
 class Cliques(NamedTuple):
@@ -43,12 +44,19 @@ _HANDICAP, _BUCKET = 16, 17  # what is added to its degree when pivots are compa
 _FIELDS = 18
 
 
+def _crowded(links: Ints) -> float:
+    """Hubs count as dense rows too, if they stand far above the rest and are few."""
+    floor = max(_HUB_LINKS, 8 * float(np.median(links))) if len(links) else 0.0
+    are_few = np.count_nonzero(links > floor) ** 3 / 3 <= _HUB_FLOPS * float(links.sum())
+    return min(floor, crowded(len(links))) if are_few else crowded(len(links))
+
+
 def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> Ints:
     """Return the variables in the order of their elimination. The `weak` ones rather wait for a neighbour's."""
     off = row != col
     row, col, widths = row[off], col[off], np.diff(cliques.starts)
     links = np.bincount(row, minlength=size) + np.bincount(col, minlength=size)
-    is_dense = links > crowded(size)  # such rows slow the search, and go last
+    is_dense = links > _crowded(links)  # such rows slow the search, and go last
     graph = np.zeros((size + cliques.total, _FIELDS), dtype=np.int64)
     room = pointers(links * ~is_dense + np.bincount(cliques.members, minlength=size))
     graph[:size, _START] = room[:-1]

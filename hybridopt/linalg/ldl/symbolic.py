@@ -9,7 +9,7 @@ from hybridopt.runtime.jit import tight_kernel
 
 from .ordering import NONE, Cliques
 
-WIDEST = 128  # columns of a panel: enough for BLAS's full speed, and few enough to factor its top by plain loops
+WIDEST = 64  # columns of a panel: enough for BLAS, and few enough to factor its top by plain loops
 # A supernode takes in a further column while its stored zeros are at most a fixed number plus a share.
 _FREE_ZEROS, _ZERO_SHARE = 8, 0.1
 
