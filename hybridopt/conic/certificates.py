@@ -6,29 +6,35 @@ so. So every residual here is relative to the terms that were added up to get it
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, largest, peaks
+from ..arrays import EPSILON, Flags, Floats, largest, peaks
 from ..cones.base import ratios
 from ..cones.catalogue import outside
 from ..engine.result import Status
 from .data import ConicData
 from .point import ConicPoint
 from .verdict import ConicVerdict
-from .verify import entry_sizes
+from .verify import column_floors, entry_sizes, row_floors
 from .verify import verify as verify_point
 
 # Neither is tied to `tol`: a loose tolerance must not make a false claim of infeasibility easier.
 CERTIFICATE_TOLERANCE = 1e-8  # of a residual, beside the ray's equally relative gain
-_ROUNDING = (
-    1e-13  # of a residual itself. A feasible problem whose solutions have size s has rays with about 1 / s.
-)
+ROUNDING = 1e-13  # of a residual. A feasible problem whose solutions have size s has rays with about 1 / s.
 _LEAST_ERROR = 1e-17  # so that a gain that is itself rounding noise proves nothing
 # A curved cone's boundary is flat to second order, so a term of relative size t can hide there at a cost of t^2.
 _FAINT = 1e-5
+_HIDDEN = 4.0  # times the root of the residual: the gain that such a term can feign
 # A diverging iterate is a ray plus a bounded part. Cutting off what is this small beside the ray bares it.
 _CUTOFFS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+
+
+class Proof(NamedTuple):
+    ray: ConicPoint  # scaled to a gain of 1
+    status: Status
+    error: float
 
 
 def bared(problem: ConicData, ray: ConicPoint) -> Iterator[ConicPoint]:
@@ -69,7 +75,7 @@ def _primal_ray_miss(problem: ConicData, x: Floats) -> tuple[float, float, Float
 
 
 def _on_curved_boundary(problem: ConicData, distances: Floats) -> Flags:
-    return problem.cones.by_row(~problem.cones.is_linear) & (distances > -_ROUNDING)
+    return problem.cones.by_row(~problem.cones.is_linear) & (distances > -ROUNDING)
 
 
 def _without_faint_multipliers(problem: ConicData, y: Floats, on_boundary: Flags) -> Floats:
@@ -103,9 +109,11 @@ def ray_error(problem: ConicData, ray: Floats, dual: bool) -> float:
     """Return the error of y, or of x, as a certificate; infinite if it is none."""
     miss_of = _dual_ray_miss if dual else _primal_ray_miss
     miss, gain, distances = miss_of(problem, ray)
-    if not (miss <= _ROUNDING and gain > 0):
+    if not (miss <= ROUNDING and gain > 0):
         return math.inf
     if (on_boundary := _on_curved_boundary(problem, distances)).any():
+        if gain <= _HIDDEN * math.sqrt(max(miss, EPSILON)):
+            return math.inf
         clear = (_without_faint_multipliers if dual else _without_faint_variables)(problem, ray, on_boundary)
         if not np.array_equal(clear, ray):
             clear_miss, clear_gain, _ = miss_of(problem, clear)
@@ -115,14 +123,27 @@ def ray_error(problem: ConicData, ray: Floats, dual: bool) -> float:
     return float(error) if error <= CERTIFICATE_TOLERANCE else math.inf
 
 
-def verify(problem: ConicData, ray: ConicPoint) -> ConicVerdict | None:
-    """Return the verdict that a ray proves, with the ray scaled to a gain of 1, or else None."""
-    if 0 < (gain := -problem.b @ ray.y) < math.inf and (error := ray_error(problem, ray.y / gain, dual=True)) < 1:
-        point, status = ConicPoint(np.zeros_like(ray.x), ray.y / gain, is_ray=True), Status.PRIMAL_INFEASIBLE
-    elif (
-        0 < (gain := -problem.q @ ray.x) < math.inf and (error := ray_error(problem, ray.x / gain, dual=False)) < 1
-    ):
-        point, status = ConicPoint(ray.x / gain, np.zeros_like(ray.y), is_ray=True), Status.DUAL_INFEASIBLE
-    else:
-        return None
-    return verify_point(problem, point, 0.0).as_proof(status, error)
+def _outweighs(problem: ConicData, ray: Floats, dual: bool, tol: float) -> bool:
+    """Whether the gain, which is 1, exceeds what a point that meets `tol` could give away."""
+    no_x, no_y = np.zeros(len(problem.q)), np.zeros(len(problem.b))
+    constants = np.abs(problem.b if dual else problem.q)
+    floors = row_floors(problem, no_x) if dual else column_floors(problem, no_x, no_y)
+    return bool(tol * (np.abs(ray) @ np.minimum(constants + floors, 1 + largest(constants))) < 1)
+
+
+def proved(problem: ConicData, ray: ConicPoint, tol: float) -> Proof | None:
+    for dual, vector, gain in ((True, ray.y, -problem.b @ ray.y), (False, ray.x, -problem.q @ ray.x)):
+        if not 0 < gain < math.inf or not np.isfinite(vector := vector / gain).all():
+            continue
+        if (error := ray_error(problem, vector, dual)) < 1 and _outweighs(problem, vector, dual, tol):
+            x, y = (np.zeros(len(ray.x)), vector) if dual else (vector, np.zeros(len(ray.y)))
+            return Proof(
+                ConicPoint(x, y, True), Status.PRIMAL_INFEASIBLE if dual else Status.DUAL_INFEASIBLE, error
+            )
+    return None
+
+
+def verify(problem: ConicData, ray: ConicPoint, tol: float) -> ConicVerdict | None:
+    """Return the verdict that a ray proves, or else None."""
+    proof = proved(problem, ray, tol)
+    return None if proof is None else verify_point(problem, proof.ray, 0.0).as_proof(proof.status, proof.error)

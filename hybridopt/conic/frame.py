@@ -15,6 +15,7 @@ from ..engine.protocol import Solver
 from ..engine.result import Result
 from ..errors import InputError
 from . import certificates, solution_file
+from .faces.entry import reviewed
 from .point import ConicPoint
 from .problem import ConeProblem, Conic
 from .result import ConicResult
@@ -73,14 +74,15 @@ class ConicFrame(Frame):
         for point, barring_error in candidates:
             if not point.is_ray:
                 return verify(self._data, point, self._tol).unless(barring_error, self._tol)
-            if proof := certificates.verify(self._data, point):
+            if proof := certificates.verify(self._data, point, self._tol):
                 return proof
         return Verdict(None, math.inf, None)
 
     def judge(self, solution: Any) -> Verdict:
         point = self._given(solution)
         verdict = verify(self._data, ConicPoint(point.x, point.y), self._tol)
-        return verdict if verdict.is_final else certificates.verify(self._data, point) or verdict
+        verdict = verdict if verdict.is_final else certificates.verify(self._data, point, self._tol) or verdict
+        return reviewed(self.problem, solution, verdict, self._tol)
 
     def last_resort(self) -> Verdict:
         return verify(self._data, ConicPoint(np.zeros(len(self._data.q)), np.zeros(len(self._data.b))), self._tol)

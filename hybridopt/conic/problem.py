@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..engine.frame import Frame
 from ..engine.problem import Problem
 from ..engine.protocol import Solver
+from ..engine.trials import Trials
 
 if TYPE_CHECKING:
     from ..cones.base import Cone
@@ -26,6 +27,11 @@ class ConeProblem(Problem):
     @property
     def lifting(self) -> Lifting:
         raise NotImplementedError
+
+    def conduct(self, trials: Trials) -> None:
+        from .faces.entry import solve
+
+        solve(self, trials)
 
     def refusal(self, solver: Solver) -> str | None:
         from .sdp.problem import SDP

@@ -76,4 +76,4 @@ class ConicResult(PrimalDualResult):
         """Write x, s and y: as arrays if the name ends in `.npz`, and otherwise as JSON."""
         from . import solution_file
 
-        solution_file.write(path, self.x, self.s, self.y)
+        solution_file.write(path, self.x, self.s, self.y, self.verdict.steps)

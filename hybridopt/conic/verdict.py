@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 
 from ..engine.frame import Verdict
 from ..engine.result import Status
+from .faces.steps import Chain, Findings
+
+_SMALL, _DIGITS, _LEAST_AIM = 1e-2, 1e-5, 1e-14  # an optimum, the relative error that it should get, and a limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +19,28 @@ class ConicVerdict(Verdict):
     errors: tuple[float, ...]
     certificate_error: float | None = None
     psd_check: str | None = None  # for a factored point, what error 4 rests on: "factorisation" or "lanczos"
+    findings: Findings | None = None  # for a problem with no interior point
+
+    @property
+    def steps(self) -> Chain | None:
+        """The certificate, if that is more than a ray."""
+        return None if self.findings is None else self.findings.certificate
+
+    @property
+    def aim(self) -> float | None:
+        """The errors are absolute for an optimum far below 1, which then lacks digits."""
+        size = max(abs(self.objective), abs(self.dual_objective))
+        return (
+            max(_DIGITS * size, _LEAST_AIM)
+            if self.status is Status.OPTIMAL and size < _SMALL and self.objective
+            else None
+        )
+
+    def remarks(self) -> tuple[str, ...]:
+        if self.aim is None or (gap := max(map(abs, self.errors[4:]))) <= 10 * _DIGITS * abs(self.objective):
+            return ()
+        digits = max(0, math.floor(math.log10(abs(self.objective) / gap)))
+        return (f"the optimum is far below 1: it is known to within {gap:.0e}, which is {digits} digits",)
 
     @classmethod
     def of(

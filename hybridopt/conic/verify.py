@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints, largest, norm, peaks
+from ..arrays import Floats, largest, norm
 from ..cones.catalogue import outside
 from ..cones.product import Product
 from .data import ConicData
+from .floors import floors
 from .point import ConicPoint
 from .verdict import ConicVerdict
 
@@ -42,24 +43,29 @@ def verify(problem: ConicData, point: ConicPoint, tol: float) -> ConicVerdict:
 
 def _own_terms_error(problem: ConicData, point: ConicPoint, slack: Floats, residual: Floats) -> float:
     """The DIMACS errors share their denominators, so one large number would excuse every other constraint."""
-    A, P, cones, sizes = problem.magnitudes, abs(problem.P), problem.cones, np.abs(point.x)
-    row_terms = np.abs(problem.b) + A @ sizes + floors(problem.entry_rows, A.data, len(slack))
-    column_terms = np.abs(problem.q) + P @ sizes + A.T @ entry_sizes(cones, point.y)
-    column_terms += floors(np.r_[A.indices, P.indices], np.r_[A.data, P.data], len(sizes))
+    A, cones, sizes, duals = (
+        problem.magnitudes,
+        problem.cones,
+        np.abs(point.x),
+        entry_sizes(problem.cones, point.y),
+    )
+    row_terms = np.abs(problem.b) + A @ sizes + row_floors(problem, sizes)
+    column_terms = np.abs(problem.q) + abs(problem.P) @ sizes + A.T @ duals + column_floors(problem, sizes, duals)
     primal = outside(cones, slack, row_terms).max(initial=0.0)
-    dual = outside(cones, point.y, 1 + np.abs(point.y), dual=True).max(initial=0.0)
+    dual = outside(cones, point.y, min(1.0, largest(duals)) + np.abs(point.y), dual=True).max(initial=0.0)
     return float(max(primal, dual, largest(residual[residual != 0] / column_terms[residual != 0])))
 
 
-def floors(group: Ints, magnitudes: Floats, count: int) -> Floats:
-    """Return what each constraint's terms count for when its variables are zero.
+def row_floors(problem: ConicData, sizes: Floats) -> Floats:
+    """A matrix or a curved cone has no floor where it has no variable."""
+    found = floors(problem.entry_rows, problem.A.indices, problem.magnitudes.data, np.abs(problem.b), sizes)
+    return found * (problem.cones.by_row(problem.cones.is_linear) | (np.diff(problem.A.indptr) > 0))
 
-    That is 1, but within the range of its own coefficients, so that a constraint that is small throughout counts.
-    """
-    greatest = peaks(group, magnitudes, count)
-    least = greatest.copy()
-    np.minimum.at(least, group, magnitudes)
-    return np.clip(1.0, least, greatest)
+
+def column_floors(problem: ConicData, sizes: Floats, duals: Floats) -> Floats:
+    A, P = problem.magnitudes, problem.P.tocoo()
+    row, col = np.r_[A.indices, P.row], np.r_[problem.entry_rows, len(duals) + P.col]
+    return floors(row, col, np.r_[A.data, np.abs(P.data)], np.abs(problem.q), np.r_[duals, sizes])
 
 
 def entry_sizes(cones: Product, point: Floats) -> Floats:

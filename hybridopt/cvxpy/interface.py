@@ -8,28 +8,51 @@ from typing import Any
 import cvxpy
 import numpy as np
 from cvxpy import settings
-from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
+from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from .. import __version__
+from ..arrays import Floats
+from ..conic.data import ConicData
 from ..conic.problem import Conic
 from ..conic.stated import LiftedResult
 from ..engine import pipeline, registry
+from ..engine.monitor import Run
 from ..engine.result import DEFAULT_TOL, Result, Status
 from ..reporting.log import showing
 from ..reporting.text import print_summary
 from .program import ConeProgram
+from .rounding import origins
 
+_ORIGINS = "hybridopt_origins"
 _CVXPYS_OWN = ("use_quad_obj",)
 # A variable on a curved boundary has half the digits of the objective, so a small model gets a few more steps.
 _FINER_TOL, _SMALL = 1e-9, 20_000
 _LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 
 
+def _attained(result: Result) -> Floats | None:
+    """Return an x that facial reduction proves optimal, where no multipliers do."""
+    findings = result.verdict.findings
+    return None if findings is None or result.status is Status.OPTIMAL else findings.x
+
+
+def _unbounded_unless_infeasible(run: Run, data: ConicData, method: str, options: dict[str, Any]) -> str:
+    """A ray proves nothing of a problem that has no feasible point."""
+    left = None if run.time_limit is None else max(run.time_limit - run.seconds, 1e-9)
+    second = pipeline.new_run(run.tol, left, run.max_iter, run.threads)
+    problem = Conic.of(ConicData.of(np.zeros(len(data.q)), data.A, data.b, data.cones))
+    status = _status(pipeline.execute(second, problem, method, options), run.tol)
+    run.halted = second.halted
+    if status in (settings.OPTIMAL, settings.OPTIMAL_INACCURATE):
+        return settings.UNBOUNDED
+    return settings.INFEASIBLE if status == settings.INFEASIBLE else settings.INFEASIBLE_OR_UNBOUNDED
+
+
 def _status(result: Result, tol: float) -> str:
-    if result.status is Status.OPTIMAL:
+    if result.status is Status.OPTIMAL or _attained(result) is not None:
         return settings.OPTIMAL
     if result.certificate_error is not None:
         return settings.INFEASIBLE if result.status is Status.PRIMAL_INFEASIBLE else settings.UNBOUNDED
@@ -39,22 +62,29 @@ def _status(result: Result, tol: float) -> str:
     return settings.OPTIMAL_INACCURATE if result.verdict.error <= math.sqrt(tol) else settings.SOLVER_ERROR
 
 
-def _solved(problem: Conic, method: str, options: dict[str, Any], verbose: bool) -> tuple[Result, str]:
+def _solved(program: ConeProgram, method: str, options: dict[str, Any], verbose: bool) -> tuple[Result, str]:
     tol, limits = (
         options.pop("tol", None),
         [options.pop(key, None) for key in ("time_limit", "max_iter", "threads")],
     )
-    run, data = pipeline.new_run(DEFAULT_TOL if tol is None else tol, *limits), problem.conic
+    run, data = pipeline.new_run(DEFAULT_TOL if tol is None else tol, *limits), program.problem.conic
     is_curved = data.P.nnz or not np.all(data.cones.is_linear | data.cones.is_matrix)
     if tol is None and is_curved and data.A.nnz <= _SMALL:
         run.aim = _FINER_TOL
     with showing(run) if verbose else nullcontext():
-        result = pipeline.execute(run, problem, method, options)
+        if program.rounded:
+            run.note(
+                f"{program.rounded} entries of the constraints are rounding beside the rest, and count as zero"
+            )
+        result = pipeline.execute(run, program.problem, method, options)
+        status = _status(result, run.tol)
+        if status == settings.UNBOUNDED:
+            status = _unbounded_unless_infeasible(run, data, method, options)
     if verbose:
         print_summary(result)
     if run.halted is Status.INTERRUPTED:  # as a status, CVXPY's bisection would take it for a feasible point
         raise KeyboardInterrupt
-    return result, _status(result, run.tol)
+    return result, status
 
 
 def _is_stack(constraint: Any) -> bool:
@@ -106,6 +136,8 @@ class HybridOpt(ConicSolver):
                 "drop those attributes to solve its relaxation, or use a mixed-integer solver"
             )
         data, inverse_data = super().apply(problem)
+        linear = [item for item in inverse_data[self.NEQ_CONSTR] if isinstance(item, NonNeg)]
+        data[_ORIGINS] = origins(inverse_data[self.EQ_CONSTR] + linear)
         if not any(map(_is_stack, inverse_data[self.NEQ_CONSTR])):
             return data, inverse_data
         rows = np.arange(len(data[settings.B]))
@@ -123,9 +155,14 @@ class HybridOpt(ConicSolver):
         began = time.perf_counter()
         options = {key: value for key, value in (self._options | solver_opts).items() if key not in _CVXPYS_OWN}
         program = ConeProgram(
-            data[settings.C], data[settings.A], data[settings.B], data.get(settings.P), data[self.DIMS]
+            data[settings.C],
+            data[settings.A],
+            data[settings.B],
+            data.get(settings.P),
+            data[self.DIMS],
+            data.get(_ORIGINS),
         )
-        result, status = _solved(program.problem, self._method, options, verbose)
+        result, status = _solved(program, self._method, options, verbose)
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,
@@ -133,12 +170,14 @@ class HybridOpt(ConicSolver):
             if program.problem.conic.lifts
             else result,
         }
-        multipliers = program.multipliers(result.y)
+        x, value = result.x, result.objective
+        if (attained := _attained(result)) is not None:
+            x, value = attained, result.verdict.findings.primal_value
         return {
             "status": status,
-            "x": result.x,
-            "value": result.objective,
-            "dual": multipliers,
+            "x": x,
+            "value": value,
+            "dual": program.multipliers(result.y),
             "attr": statistics,
         }
 

@@ -16,15 +16,18 @@ from ..conic.data import checked_data
 from ..conic.problem import Conic
 from ..conic.sdp.presolve.sparse import without_noise
 from ..validate import real_matrix, real_vector
+from .rounding import without_rounding
 
 
 class ConeProgram:
-    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any) -> None:
+    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any, origins: Ints | None = None) -> None:
+        """`origins` number the linear rows by their constraints. `rounded` counts those that were rounding."""
         linear, is_void = dims.zero + dims.nonneg, np.isposinf(b)  # as in `x <= inf`
         is_void[: dims.zero] = is_void[linear:] = False
         b, A = real_vector(np.where(is_void, 1.0, b), "a constraint"), real_matrix(A, "a constraint")
         if is_void.any():
             A = sp.diags_array(1.0 * ~is_void) @ A
+        A, b, self.rounded = (A, b, 0) if origins is None else without_rounding(A, b, origins, dims.zero)
         before = Product.of(
             [Kind.ZERO, Kind.NONNEGATIVE, *[Kind.SECOND_ORDER] * len(dims.soc)],
             [dims.zero, dims.nonneg, *dims.soc],

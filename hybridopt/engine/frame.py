@@ -25,6 +25,15 @@ class Verdict:
         """Whether there is nothing left to look for."""
         return self.status is not None
 
+    @property
+    def aim(self) -> float | None:
+        """An error below the tolerance that is worth some further steps."""
+        return None
+
+    def remarks(self) -> tuple[str, ...]:
+        """Return what the user should know of this verdict, as notes."""
+        return ()
+
     def beats(self, other: "Verdict") -> bool:
         """Whether this is the better one to return."""
         return (self.status is None, self.error) < (other.status is None, other.error)

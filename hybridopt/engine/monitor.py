@@ -75,7 +75,7 @@ class Monitor:
     def __init__(self, run: Run, frame: Frame, method: str, watcher: Watcher | None = None) -> None:
         self.run, self.frame, self.method = run, frame, method
         self._at_limit = False
-        self._may_go_on, self._last_error = run.aim is not None, math.inf
+        self._may_go_on, self._last_error = True, math.inf
         self._unverified: tuple[float, Any] | None = None
         self.watcher = watcher
         self.phase = method
@@ -103,9 +103,8 @@ class Monitor:
             run.halted = Status.TIME_LIMIT
         if run.halted is not None or run.best is None or not run.best.is_final:
             return run.halted is not None
-        return not (
-            self._may_go_on and run.best.status is Status.OPTIMAL and (run.aim or 0) < self._last_error <= run.tol
-        )
+        aim = min(run.aim or math.inf, run.best.aim or math.inf)
+        return not (self._may_go_on and run.best.status is Status.OPTIMAL and aim < self._last_error <= run.tol)
 
     def iterations(self, limit: int = 100) -> Iterator[int]:
         """Count from 0 until the run ends. The user's `max_iter` replaces the method's own `limit`.

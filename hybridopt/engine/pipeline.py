@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,13 +15,14 @@ from ..errors import CallbackError, InputError, NumericalError
 from ..runtime import threads as thread_tools
 from . import options as option_tools
 from . import registry
-from .frame import Frame
+from .frame import Frame, Verdict
 from .monitor import Iteration, Monitor, Run, Watcher
 from .problem import Problem
 from .protocol import Solver
 from .result import DEFAULT_TOL, Result, Status
 
 _SPOILT = 10.0  # a verified error this many times the solver's own estimate is presolve's doing
+_BYSTANDER: Any = SimpleNamespace(name="verify", presolve="none", accepts=(Problem,))
 
 
 def solve(
@@ -63,22 +65,62 @@ def execute(run: Run, problem: Problem, method: str, options: Mapping[str, Any],
     run.began, run.method = time.perf_counter(), method
     with thread_tools.limit(run.threads), _interruptible(run), np.errstate(all="ignore"):
         try:
-            return _result(run, _attempt(run, problem, solver, settings, start))
+            problem.conduct(trials := _Trials(run, problem, solver, settings, start))
+            return _result(run, trials.last_frame or trials.frame)
         except CallbackError as carrier:
             raise carrier.__cause__ from None  # type: ignore[misc]
 
 
+class _Trials:
+    def __init__(self, run: Run, problem: Problem, solver: Solver, settings: Any, start: Any) -> None:
+        self.run, self.has_start = run, start is not None
+        self._problem, self._solver, self._settings, self._start = problem, solver, settings, start
+        self.last_frame: Frame | None = None
+        self.is_derived = False
+
+    def note(self, text: str) -> None:
+        if not self.is_derived:
+            self.run.note(text)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self._problem.frame(_BYSTANDER, self.run.tol)
+
+    def whole(self, most_iterations: int | None = None) -> Verdict | None:
+        run, limit = self.run, self.run.max_iter
+        if most_iterations is not None and (limit is None or run.iterations + most_iterations < limit):
+            run.max_iter = run.iterations + most_iterations
+        self.last_frame = _attempt(run, self._problem, self._solver, self._settings, self._start)
+        if run.max_iter != limit and run.halted is Status.ITERATION_LIMIT:
+            run.halted = None
+        run.max_iter = limit
+        return run.best
+
+    def of(self, problem: Any) -> Verdict | None:
+        run = self.run
+        kept, details, run.best, run.details = run.best, run.details, None, {}
+        trials = _Trials(run, problem, self._solver, self._settings, None)
+        trials.is_derived = True
+        problem.conduct(trials)
+        found, run.best, run.details = run.best, kept, details
+        return found
+
+    def conclude(self, verdict: Verdict) -> None:
+        self.run.best, self.run.shortfall = verdict, Status.INACCURATE
+
+
 def verify(run: Run, problem: Problem, solution: Any) -> Result:
     """Judge a stored solution, with no presolve and no solver."""
-    bystander: Any = SimpleNamespace(name="verify", presolve="none", accepts=(Problem,))
     with thread_tools.limit(run.threads), np.errstate(all="ignore"):
-        frame = problem.frame(bystander, run.tol)
-        run.keep(frame.judge(solution), bystander.name)
+        frame = problem.frame(_BYSTANDER, run.tol)
+        run.keep(frame.judge(solution), _BYSTANDER.name)
         return _result(run, frame)
 
 
 def _result(run: Run, frame: Frame) -> Result:
     verdict = run.best or frame.last_resort()
+    for text in verdict.remarks():
+        run.note(text)
     return frame.result(
         verdict,
         status=verdict.status or run.halted or run.shortfall,

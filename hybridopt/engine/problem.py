@@ -5,6 +5,7 @@ from typing import Any
 
 from .frame import Frame
 from .protocol import Solver
+from .trials import Trials
 
 
 class Problem(ABC):
@@ -13,6 +14,10 @@ class Problem(ABC):
     @abstractmethod
     def frame(self, solver: Solver, tol: float) -> Frame:
         """Return the problem as `solver` will see it. The numerical code is imported only now."""
+
+    def conduct(self, trials: Trials) -> None:
+        """Ask for the solves that lead to a verdict. Usually that is one, of the problem as it is."""
+        trials.whole()
 
     def refusal(self, solver: Solver) -> str | None:
         """Return why a solver cannot take it, as the rest of a sentence about that solver, or None."""

@@ -12,7 +12,7 @@ _MEANINGS = {
     Status.OPTIMAL: "verified to the tolerance",
     Status.LOCAL_OPTIMUM: "the KKT conditions hold; there is no global proof",
     Status.PRIMAL_INFEASIBLE: "no point satisfies the constraints; the certificate was checked",
-    Status.DUAL_INFEASIBLE: "unbounded, if feasible at all; the certificate was checked",
+    Status.DUAL_INFEASIBLE: "the dual is infeasible, as for an unbounded problem; the certificate was checked",
 }
 _MOST_SHOWN = 12  # numbers of a vector in a summary
 

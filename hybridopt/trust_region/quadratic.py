@@ -21,12 +21,12 @@ def dense(matrix: Any) -> Any:
     return matrix.toarray() if is_sparse(matrix) else matrix
 
 
-def shifted(matrix: Any, shift: float, overwrite: bool = False) -> Any:
+def shifted(matrix: Any, shift: float | Floats, overwrite: bool = False) -> Any:
     """Return the matrix with `shift` added to the diagonal."""
     if is_sparse(matrix):
         from scipy import sparse
 
-        return matrix + shift * sparse.eye_array(matrix.shape[0], format="csr")
+        return matrix + sparse.diags_array(np.broadcast_to(shift, matrix.shape[0]), format="csr")
     matrix = matrix if overwrite else matrix.copy()
     matrix.flat[:: len(matrix) + 1] += shift
     return matrix
@@ -81,6 +81,14 @@ class Quadratic:
     @cached_property
     def largest_entry(self) -> float:
         return float(max(self.A.max(), -self.A.min()))
+
+    @cached_property
+    def magnitudes(self) -> "Quadratic":
+        """The same with the absolute values of the matrices."""
+        regions = (
+            item if item.matrix is None else item._replace(matrix=abs(item.matrix)) for item in self.regions
+        )
+        return Quadratic(abs(self.A), self.a, tuple(regions))
 
     def densified(self) -> "Quadratic":
         regions = tuple(region._replace(matrix=dense(region.matrix)) for region in self.regions)

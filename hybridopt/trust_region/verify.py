@@ -16,7 +16,7 @@ from ..engine.frame import Verdict
 from ..engine.result import Status
 from ..linalg.factor import definite
 from .problem import Leaf, Proof, Split, TTRSPoint
-from .quadratic import Quadratic, Stationary
+from .quadratic import Quadratic, Stationary, shifted
 
 _ROUNDING = 4 * EPSILON  # of the terms that a bound is the sum of; it is taken off the bound
 _FIRST_SHIFT = 1e-3  # the share of the allowed gap that is spent on making a singular Hessian definite
@@ -137,16 +137,26 @@ def leaf_bound(problem: Quadratic, leaf: Leaf, planes: tuple[Floats, ...], x: Fl
 
 def _minimum(problem: Quadratic, point: Stationary) -> tuple[float, Floats]:
     """Return the Lagrangian's minimum over all of space, and the derivatives of that by the multipliers."""
-    solve = definite(problem.hessian(point.multipliers))
+    x, multipliers = point
+    magnitudes = problem.magnitudes.hessian(multipliers)
+    # Rounding, in the Hessian and in its factor, must not make it seem more convex than it is.
+    solve = definite(shifted(problem.hessian(multipliers), -_ROUNDING * magnitudes.diagonal(), overwrite=True))
     if solve is None:
         return -math.inf, np.ones(len(problem.regions))
     gradient = problem.gradient(point)[0]
     step = solve(gradient)
     drop = float(gradient @ step) / 2
-    squares = problem.excesses(point.x) + _squared_radii(problem)
-    terms = abs(problem.value(point.x)) + abs(problem.a @ point.x) + point.multipliers @ squares + drop
-    bound = float(problem.lagrangian(point) - drop - _ROUNDING * terms)
-    return bound if math.isfinite(bound) else -math.inf, problem.excesses(point.x - step)
+    pulls = problem.magnitudes.A @ np.abs(x) + np.abs(problem.a)
+    terms = pulls @ np.abs(x) + multipliers @ _squared_radii(problem) + drop
+    for weight, region in zip(multipliers, problem.magnitudes.regions, strict=True):
+        apart = np.abs(x - region.centre)
+        pull = weight * (apart if region.matrix is None else region.matrix @ apart)
+        pulls, terms = pulls + pull, terms + pull @ apart
+    doubt = _ROUNDING * pulls  # of the gradient
+    bound = float(
+        problem.lagrangian(point) - drop - _ROUNDING * terms - doubt @ (np.abs(step) + np.abs(solve(doubt)))
+    )
+    return bound if math.isfinite(bound) else -math.inf, problem.excesses(x - step)
 
 
 def _less_products(problem: Quadratic, products: Floats, planes: tuple[Floats, ...]) -> tuple[Quadratic, float]:

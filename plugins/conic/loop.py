@@ -13,7 +13,7 @@ from hybridopt.solver import Monitor, NumericalError
 from . import ConicOptions
 from .embedding import Iterate, Residuals
 from .newton import Directions
-from .start import first_iterate
+from .start import first_iterate, stationary_point
 from .steps import advance, predictor_corrector
 
 _ITERATIONS = 200
@@ -35,6 +35,8 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
     if extra is None:
         extra = 2 if system.flops > _CHEAP_SOLVES * (system.factor_entries + problem.A.nnz) else 0
     with system.thread_policy():
+        if not scalings.degree and monitor.check(stationary_point(problem, system)).is_final:
+            return
         point, length, refinements = first_iterate(problem, system, start), 0.0, 0
         for _ in monitor.iterations(_ITERATIONS):
             residuals = Residuals(problem, point)

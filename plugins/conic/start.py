@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from hybridopt.arrays import norm
 from hybridopt.conic.data import ConicData
+from hybridopt.conic.newton.refinement import refined_solve
 from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
 from hybridopt.conic.verify import slack_of
@@ -10,6 +12,7 @@ from hybridopt.conic.verify import slack_of
 from .embedding import Iterate, Residuals
 
 _NOISE, _GREATEST_HEIGHT = 1e-10, 1000.0
+_EXACT = 1e-11
 _ROOM = 100.0  # a point whose error exceeds its complementarity by more than this is stuck at the boundary
 
 
@@ -37,3 +40,11 @@ def first_iterate(problem: ConicData, system: NewtonSystem, start: ConicPoint | 
                 return warm
     scalings.update(cold.s, cold.z)
     return cold
+
+
+def stationary_point(problem: ConicData, system: NewtonSystem) -> ConicPoint:
+    """With equalities alone, one solve gives the optimum, if there is one."""
+    system.factor(1.0)
+    allowed = _EXACT * (1 + norm(problem.q)), _EXACT * (1 + norm(problem.b))
+    step, _ = refined_solve(problem, system, -problem.q, problem.b, np.zeros(len(problem.b)), allowed)
+    return ConicPoint(step.x, step.z)

@@ -1,6 +1,7 @@
 """Dropping linear rows that say nothing: those that hold whatever x is, and equalities that repeat another."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 from hybridopt.arrays import Flags, Floats, Ints, peaks, spread, sums
 
 from ..data import ConicData
+from ..floors import NOISE
 from ..point import ConicPoint
 from ..sdp.presolve.step import CANCELLATION
 from .step import Step
@@ -44,9 +46,12 @@ class DropRows(Step):
         return replace(point, y=y)
 
 
-def _repeats(problem: ConicData, rows: Ints) -> tuple[Ints, Ints, Floats]:
-    """Return those of these nonempty rows that are multiples of another, with that one and the multiple."""
-    first, second = (problem.A @ np.random.default_rng(0).standard_normal((len(problem.q), 2)))[rows].T
+def repeats(A: Any, b: Floats, rows: Ints, allowance: Floats | None = None) -> tuple[Ints, Ints, Floats]:
+    """Return those of these nonempty rows that are multiples of another, with that one and the multiple.
+
+    A constant may be off by its `allowance`.
+    """
+    first, second = (A @ np.random.default_rng(0).standard_normal((A.shape[1], 2)))[rows].T
     prints = np.arctan(first / second)
     order = np.argsort(prints, kind="stable")
     is_new = ~(np.diff(prints[order], prepend=-np.inf) <= _ALIKE)
@@ -54,22 +59,20 @@ def _repeats(problem: ConicData, rows: Ints) -> tuple[Ints, Ints, Floats]:
     copies, originals = rows[order[~is_new]], rows[leaders[~is_new]]
     if len(copies) == 0:
         return copies, originals, np.zeros(0)
-    copy, original = problem.A[copies], problem.A[originals]
+    copy, original = A[copies], A[originals]
     multiples = copy.multiply(original).sum(axis=1) / original.multiply(original).sum(axis=1)
     difference = (copy - sp.diags_array(multiples) @ original).tocoo()
     sizes = np.maximum.reduceat(np.abs(copy.data), copy.indptr[:-1])
     same = peaks(difference.row, np.abs(difference.data), len(copies)) <= CANCELLATION * sizes
-    target = problem.b[copies]
-    same &= np.abs(target - multiples * problem.b[originals]) <= CANCELLATION * (
-        np.abs(target) + np.minimum(sizes, 1)
-    )
+    allowed = CANCELLATION * (np.abs(b[copies]) + np.minimum(sizes, 1)) if allowance is None else allowance[copies]
+    same &= np.abs(b[copies] - multiples * b[originals]) <= allowed
     return copies[same], originals[same], multiples[same]
 
 
 def drop_idle_rows(problem: ConicData) -> DropRows | None:
     is_empty, is_equality = np.diff(problem.A.indptr) == 0, problem.is_equality
-    holds = np.where(is_equality, problem.b == 0, problem.b >= 0)
+    holds = np.where(is_equality, np.abs(problem.b), -problem.b) <= NOISE
     dropped = is_empty & holds & problem.cones.by_row(problem.cones.is_linear)
-    copies, originals, multiples = _repeats(problem, np.flatnonzero(is_equality & ~is_empty))
+    copies, originals, multiples = repeats(problem.A, problem.b, np.flatnonzero(is_equality & ~is_empty))
     dropped[copies] = True
     return DropRows(problem, dropped, copies, originals, multiples) if dropped.any() else None

@@ -1,32 +1,24 @@
 """An SDP as a conic problem, for a method that knows every cone."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
 from hybridopt.arrays import Floats
 from hybridopt.blocks.entries import Entries
-from hybridopt.cones.kinds import Kind
-from hybridopt.cones.product import Product
 
 from ..data import ConicData, Units
 from ..point import ConicPoint
+from .coordinates import conic_entries
 from .data import SDPData
 from .point import Point, Ray
 
 
 def conic_data(real: SDPData, imaginary: Entries | None = None) -> ConicData:
-    """A block in which some matrix has an `imaginary` entry becomes a Hermitian cone."""
-    layout, kinds = real.layout, real.layout.kinds.copy()
-    entries = real.entries if imaginary is None else Entries.joined([real.entries, imaginary])
-    is_imaginary = np.arange(len(entries.value)) >= len(real.entries.value)
-    kinds[entries.block[is_imaginary]] = Kind.HERMITIAN
-    cones = Product.of(kinds, layout.orders)
-    rows = cones.coordinates(entries.block, entries.col, entries.row) + is_imaginary
-    # The sign changes since the slack is `b - A x`, and again in the conjugate, which is the lower triangle.
-    values = np.where(is_imaginary, entries.value, -entries.value) * np.sqrt(entries.multiplicity())
-    data = sp.csr_array((values, (rows, entries.matrix)), shape=(cones.length, len(real.c) + 1))
+    cones, row, col, value = conic_entries(real, imaginary)
+    data = sp.csr_array((value, (row, col)), shape=(cones.length, len(real.c) + 1))
     units = None
     if (old := real.inherited_units) is not None:
         units = Units(np.full(cones.length, old.slack_weight), old.cost_weights, offset=old.offset)
@@ -52,3 +44,13 @@ class AsConic:
         dual = np.empty(self._layout.length)
         dual[self._lower] = dual[self._upper] = point.y / self._weights
         return Ray(point.x, dual) if point.is_ray else Point(point.x, dual)
+
+
+_known: WeakKeyDictionary[SDPData, AsConic] = WeakKeyDictionary()
+
+
+def as_conic(problem: SDPData) -> AsConic:
+    """Each candidate for a certificate needs it, and a problem never changes."""
+    if problem not in _known:
+        _known[problem] = AsConic(problem)
+    return _known[problem]

@@ -15,6 +15,7 @@ from hybridopt.engine.protocol import Solver
 from hybridopt.errors import InputError, NumericalError, TooLargeError
 from hybridopt.runtime import memory
 
+from ..faces.entry import reviewed
 from ..problem import Conic
 from .factored import FactoredPoint
 from .files import solution
@@ -22,7 +23,8 @@ from .point import Point, Ray
 from .presolve import Presolved
 from .problem import SDP
 from .result import SDPResult
-from .verify import certificates, dimacs, hollow
+from .sharpening import sharpened
+from .verify import certificates, dimacs, hollow, terms
 
 _BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
 _DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
@@ -143,7 +145,7 @@ class SDPFrame(Frame):
         return self._screened(factored.verify(self._data, point, self._tol))
 
     def _screened(self, verdict: ConicVerdict) -> Verdict:
-        verdict = hollow.screened(self._data, verdict, self._tol)
+        verdict = terms.screened(self._data, hollow.screened(self._data, verdict, self._tol), self._tol)
         if self._face_value is None:
             return verdict
         # A Y that leaves the face by less than any tolerance can close a true duality gap.
@@ -160,16 +162,22 @@ class SDPFrame(Frame):
             if (size := variables.sum() + rows.sum()) not in tried:
                 tried.add(size)
                 bare = Ray(ray.x * variables, ray.dual * layout.outer(rows.astype(float)))
-                if proof := certificates.verify(self._data, self._presolved.restore_ray(bare)):
+                if proof := self._proof(bare):
                     return proof
         return Verdict(None, np.inf, None)
 
+    def _proof(self, ray: Ray) -> ConicVerdict | None:
+        proof = certificates.verify(self._data, self._presolved.restore_ray(ray), self._tol)
+        if proof is None and (sharp := sharpened(self._reduced, ray)) is not None:
+            return certificates.verify(self._data, self._presolved.restore_ray(sharp), self._tol)
+        return proof
+
     def judge(self, solution: Any) -> Verdict:
         point = self._given(solution)
-        verdict = self.assess(point)
-        if verdict.is_final or isinstance(point, FactoredPoint):
-            return verdict
-        return certificates.verify(self._data, Ray(point.x, point.dual)) or verdict
+        verdict: Any = self.assess(point)
+        if not verdict.is_final and isinstance(point, Point):
+            verdict = self._proof(Ray(point.x, point.dual)) or verdict
+        return reviewed(self.problem, solution, verdict, self._tol)
 
     def last_resort(self) -> Verdict:
         x, layout = np.zeros(len(self._reduced.c)), self._reduced.layout

@@ -9,6 +9,7 @@ from hybridopt.blocks.entries import Entries
 from hybridopt.engine.frame import Frame
 from hybridopt.engine.problem import Problem
 from hybridopt.engine.protocol import Solver
+from hybridopt.engine.trials import Trials
 from hybridopt.errors import InputError
 from hybridopt.validate import real_vector
 
@@ -101,6 +102,11 @@ class SDP(Problem):
             raise InputError(f"there is no matrix {index}; they run from 0 to {len(self.c)}")
         layout, flat = self.data.layout, self.data.combination(np.arange(len(self.c) + 1) == index)
         return opposites.layout_of(layout).split(opposites.split_slack(layout, flat))
+
+    def conduct(self, trials: Trials) -> None:
+        from ..faces.entry import solve
+
+        solve(self, trials)
 
     def refusal(self, solver: Solver) -> str | None:
         return None if issubclass(Conic, solver.accepts) else super().refusal(solver)

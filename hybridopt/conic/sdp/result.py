@@ -30,7 +30,12 @@ class SDPResult(PrimalDualResult):
         if verdict.psd_check is not None:
             common["details"] = {**common["details"], "psd_check": verdict.psd_check}
         if verdict.psd_check == "lanczos":
-            common["notes"] += ("S is too large to factorise: its least eigenvalue is a Lanczos estimate",)
+            from .verify.factored import RISK
+
+            common["details"]["psd_risk"] = RISK
+            common["notes"] += (
+                f"S is too large to factorise: its least eigenvalue is a Lanczos estimate, at a risk of {RISK:g}",
+            )
         fields = {"problem": problem, **SDPResult.fields_of(verdict), **common}
         return StandardResult(**as_standard(fields)) if problem.is_standard else LMIResult(**fields)
 
@@ -64,7 +69,7 @@ class SDPResult(PrimalDualResult):
 
         A name that ends in `.npz` gets arrays, which keep a factor as it is; any other gets CSDP's layout.
         """
-        solution.write(path, self.problem.data, self.verdict.point)
+        solution.write(path, self.problem.data, self.verdict.point, self.verdict.steps)
 
 
 class LMIResult(SDPResult):

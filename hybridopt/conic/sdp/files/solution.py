@@ -6,6 +6,8 @@ The text has x on the first line, then the entries of S (matrix 1) and Y (matrix
 import numpy as np
 
 from hybridopt.blocks.entries import Entries
+from hybridopt.conic.faces import steps_file
+from hybridopt.conic.faces.steps import Chain
 from hybridopt.errors import TooLargeError
 from hybridopt.runtime import memory
 from hybridopt.storage.containers import container
@@ -51,12 +53,12 @@ def require_sensible(path: PathLike, problem: SDPData) -> None:
         raise TooLargeError(f"this solution would take {size} in CSDP's layout; give {path} the ending .npz")
 
 
-def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint) -> None:
+def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint, steps: Chain | None = None) -> None:
     require_sensible(path, problem)
     if ending(path) == ".npz":
         from . import solution_arrays
 
-        return solution_arrays.write(path, problem, point)
+        return solution_arrays.write(path, problem, point, steps_file.as_arrays(steps))
     layout = opposites.layout_of(problem.layout)
     point = opposites.as_stored(problem, point if isinstance(point, Point) else point.expanded(problem))
     assert point.slack is not None
@@ -68,3 +70,4 @@ def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint) -> Non
                 block, row, col = layout.locate(places)
                 entries = Entries(np.full(len(places), number), block, row, col, flat[places])
                 write_entries(file, entries.take(row <= col))
+        file.write(steps_file.as_comments(steps))

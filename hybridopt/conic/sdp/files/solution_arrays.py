@@ -21,7 +21,7 @@ from ..point import Point
 _VERSION = 1
 
 
-def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint) -> None:
+def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint, steps: dict[str, Any]) -> None:
     arrays: dict[str, Any] = {
         "solution_version": _VERSION,
         "block_sizes": problem.layout.block_sizes,
@@ -32,7 +32,7 @@ def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint) -> Non
     else:
         stored = opposites.as_stored(problem, point)
         arrays.update(dual=stored.dual, slack=stored.slack)
-    write_arrays(path, arrays)
+    write_arrays(path, arrays | steps)
 
 
 def parse(source: Source, problem: SDPData) -> Point | FactoredPoint:

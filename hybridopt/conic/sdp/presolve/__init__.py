@@ -33,6 +33,7 @@ class Presolved:
         if level not in LEVELS:
             raise ValueError(f"a solver's presolve must be one of {LEVELS}, not {level!r}")
         self.original = self.working = problem
+        self._tol = tol
         self.steps: list[Step] = []
         self.proof: ConicVerdict | None = None
         self.unproved = False  # whether a reduced problem was infeasible, with no proof for the original
@@ -68,7 +69,7 @@ class Presolved:
         found = None if self.proof else reduction(self.working)
         if isinstance(found, Ray):
             # A ray that the verifier rejects leaves the question to the solver.
-            self.proof = certificates.verify(self.original, self.restore_ray(found))
+            self.proof = certificates.verify(self.original, self.restore_ray(found), self._tol)
             self.unproved = self.proof is None
         elif found is not None:
             self.steps.append(found)

@@ -21,7 +21,7 @@ _ROOM_SHARE = 0.5  # of the free memory
 _CLIMB = 30.0  # between the shifts that are tried
 # The inverse spreads the low eigenvalues so far apart that few steps find the least; more under a wide bracket.
 _INVERSE_STEPS, _BRACKET_STEPS = 10, 40
-_RISK = 1e-4  # that a random start hides an eigenvalue from the Lanczos estimate
+RISK = 1e-4  # that a random start hides an eigenvalue from the Lanczos estimate
 _FIRST_STEPS, _MOST_STEPS = 200, 100_000
 _SHARPNESS = 0.25  # the estimate's resolution, as a share of the allowance or of the negativity found
 
@@ -35,14 +35,14 @@ def verify(problem: SDPData, point: FactoredPoint, tol: float) -> ConicVerdict:
     slack = weights[problem.entries.matrix] * problem.entries.value
     if not np.isfinite(complementarity + gap_scale + slack @ slack + point.factor.sum() + point.multipliers.sum()):
         return ConicVerdict.of(point, objective, dual_objective, (math.inf,) * 6, tol)
-    negativity, check = _negativity(problem, slack, tol * f_scale)
+    outside, check = negativity(problem, slack, tol * f_scale)
     of_residual, of_gap = _rounding(problem, point, slack)
     gap = objective - dual_objective
     errors = (
         (norm(values[1:] - problem.c) + of_residual) / c_scale,
         0.0,
         0.0,
-        negativity / f_scale,
+        outside / f_scale,
         (gap + math.copysign(of_gap, gap)) / gap_scale,
         (complementarity + math.copysign(of_gap, complementarity)) / gap_scale,
     )
@@ -58,16 +58,16 @@ def _rounding(problem: SDPData, point: FactoredPoint, slack: Floats) -> tuple[fl
     return EPSILON * of_residual, EPSILON * (norm(slack * sizes) + norm(problem.c * point.x))
 
 
-def _negativity(problem: SDPData, slack: Floats, allowance: float) -> tuple[float, str]:
+def negativity(problem: SDPData, slack: Floats, allowance: float) -> tuple[float, str]:
     """Return `max(0, -lambda_min)` of the matrix with these values at the problem's entries, and its source."""
     row, col = problem.rows
     if not problem.layout.equalities:
         return _cone_negativity(problem.layout, row, col, slack, allowance)
     cones = problem.layout.with_equalities(0)
     inside = row < cones.order
-    negativity, source = _cone_negativity(cones, row[inside], col[inside], slack[inside], allowance)
+    outside, source = _cone_negativity(cones, row[inside], col[inside], slack[inside], allowance)
     residuals, terms = (sums(row[~inside], values[~inside], 0) for values in (slack, np.abs(slack)))
-    return max(negativity, largest(residuals) + EPSILON * largest(terms)), source
+    return max(outside, largest(residuals) + EPSILON * largest(terms)), source
 
 
 def _cone_negativity(layout: Layout, row: Ints, col: Ints, slack: Floats, allowance: float) -> tuple[float, str]:
@@ -80,6 +80,7 @@ def _cone_negativity(layout: Layout, row: Ints, col: Ints, slack: Floats, allowa
     if plan.fits:
         return _by_factorisation(plan, start, allowance, radius) + EPSILON * radius, "factorisation"
     del plan
+    start = np.random.default_rng().standard_normal(n)  # the stated risk holds only for a start that is random
     return _by_lanczos(row, col, slack, start, allowance, radius) + EPSILON * radius, "lanczos"
 
 
@@ -109,7 +110,7 @@ def _by_factorisation(plan: Elimination, start: Floats, allowance: float, radius
 def _by_lanczos(row: Ints, col: Ints, slack: Floats, start: Floats, allowance: float, radius: float) -> float:
     """Estimate the negativity, and add the resolution that Kuczynski and Wozniakowski's bound gives the steps."""
     matrix = Rows.of(len(start), *mirrored(row, col, slack))
-    reach = math.log(1.648 * math.sqrt(len(start)) / _RISK) * math.sqrt(2 * radius) / 2
+    reach = math.log(1.648 * math.sqrt(len(start)) / RISK) * math.sqrt(2 * radius) / 2
     steps = _FIRST_STEPS
     while True:
         found, resolution = -Lanczos(matrix, start, steps).lowest(), (reach / (steps - 0.5)) ** 2

@@ -1,0 +1,118 @@
+"""Checking steps, and the problem that they leave."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hybridopt.arrays import Flags, Floats, Ints, largest, spread
+from hybridopt.cones.base import ratios
+from hybridopt.cones.catalogue import outside
+from hybridopt.cones.kinds import Kind
+from hybridopt.cones.product import Product
+
+from ..certificates import ROUNDING, Proof, proved
+from ..data import ConicData
+from ..point import ConicPoint
+from .steps import Chain, Side, Step
+
+_DEFINITE = 1e-10  # the least eigenvalue that counts as positive, beside the terms of the diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """What is left of a problem when only the `live` lines of one side can be nonzero.
+
+    For the dual the other rows are dropped, and for the primal they become equalities.
+    """
+
+    whole: ConicData
+    side: Side
+    lines: tuple[Ints, Ints]
+    live: Flags
+    steps: tuple[Step, ...] = ()
+    before: "Face | None" = None
+
+    @staticmethod
+    def of(problem: ConicData, side: Side) -> "Face":
+        lines = problem.cones.lines()
+        return Face(problem, side, lines, np.ones(int(lines[0].max(initial=-1)) + 1, dtype=bool))
+
+    def part(self, chosen: Flags) -> tuple[Product, Ints]:
+        """Return the cones and the rows of some lines."""
+        (first, second), cones = self.lines, self.whole.cones
+        is_kept = chosen[first] & chosen[second]
+        sizes = np.add.reduceat(1 * (is_kept & (first == second)), cones.starts[:-1])
+        return Product.of(cones.kinds, sizes, cones.alphas), np.flatnonzero(is_kept)
+
+    @cached_property
+    def _layout(self) -> tuple[Product, Ints]:
+        cones, rows = self.part(self.live)
+        if self.side is Side.DUAL:
+            return cones, rows
+        gone = np.flatnonzero(~(self.live[self.lines[0]] & self.live[self.lines[1]]))
+        return Product.joined(cones, Product.of([Kind.ZERO], [len(gone)])), np.r_[rows, gone]
+
+    @cached_property
+    def problem(self) -> ConicData:
+        (cones, rows), whole = self._layout, self.whole
+        return ConicData.of(whole.q, whole.A[rows], whole.b[rows], cones, whole.P)
+
+    def restore(self, point: ConicPoint) -> ConicPoint:
+        return replace(point, y=spread(point.y, self._layout[1], len(self.whole.b)))
+
+    def ray(self, step: Step) -> ConicPoint:
+        (m, n), is_primal = self.whole.A.shape, self.side is Side.PRIMAL
+        x, y = (np.zeros(n), step.vector(m)) if is_primal else (step.vector(n), np.zeros(m))
+        return ConicPoint(x, y, is_ray=True)
+
+    def push(self, step: Step) -> Floats:
+        """Return what a step adds to the other side's point in the cones."""
+        ray = self.ray(step)
+        return ray.y if self.side is Side.PRIMAL else -(self.whole.A @ ray.x)
+
+    def after(self, step: Step) -> "Face | None":
+        """Return the smaller face that a step proves, or None if it proves none."""
+        whole, (first, second), ray, push = self.whole, self.lines, self.ray(step), self.push(step)
+        binds = self.live[first] & self.live[second]
+        if self.side is Side.PRIMAL:
+            vector, costs, terms, binds = ray.y, whole.b, np.abs(ray.y), binds & ~whole.is_equality
+            residual = ratios(whole.A.T @ vector, whole.magnitudes.T @ terms)
+        else:
+            vector, costs, terms = ray.x, whole.q, whole.magnitudes @ np.abs(ray.x)
+            residual = ratios(whole.P @ vector, abs(whole.P) @ np.abs(vector))
+        has_lines = whole.cones.by_row(whole.cones.is_matrix | (whole.cones.kinds == Kind.NONNEGATIVE))
+        removed = np.zeros(len(self.live), dtype=bool)
+        removed[first[binds & has_lines & (first == second) & (push > _DEFINITE * terms)]] = True
+        cones, rows = self.part(removed)
+        binds[rows] = False
+        holds = (
+            removed.any()
+            and max(largest(residual), largest(ratios(push[binds], terms[binds]))) <= ROUNDING
+            and costs @ vector <= ROUNDING * (np.abs(costs) @ np.abs(vector))
+            and outside(cones, push[rows], terms[rows]).max() < -_DEFINITE
+        )
+        return replace(self, live=self.live & ~removed, steps=(*self.steps, step), before=self) if holds else None
+
+    def proof(self, step: Step, tol: float) -> Proof | None:
+        """Return what a step proves as a ray of this face, with the ray on the whole problem's rows."""
+        ray = self.ray(step)
+        costs = self.whole.b @ ray.y + self.whole.q @ ray.x
+        found = proved(self.problem, replace(ray, y=ray.y[self._layout[1]]), tol) if costs < 0 else None
+        return None if found is None else found._replace(ray=self.restore(found.ray))
+
+
+def follow(problem: ConicData, chain: Chain, tol: float) -> tuple[Face, Proof | None]:
+    """Take steps until one is a ray, or is no valid step. Return the face that was reached."""
+    face = Face.of(problem, chain.side)
+    for step in chain.steps:
+        if proof := face.proof(step, tol):
+            return face, proof
+        if (smaller := face.after(step)) is None:
+            break
+        face = smaller
+    return face, None
+
+
+def certificate(face: Face, proof: Proof) -> Chain:
+    return Chain(face.side, (*face.steps, Step.of(proof.ray.y if face.side is Side.PRIMAL else proof.ray.x)))

@@ -1,0 +1,133 @@
+"""Solving a problem that lacks an interior point.
+
+Each side that has steps is solved on its face, which gives its true value. The whole problem's point may pass the
+verifier at another value, so it counts only if it agrees.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from hybridopt.arrays import largest
+from hybridopt.engine.result import Status
+from hybridopt.engine.trials import Trials
+
+from ..certificates import Proof
+from ..point import ConicPoint
+from ..problem import Conic
+from ..verdict import ConicVerdict
+from .completion import completed
+from .face import Face, certificate, follow
+from .steps import Chain, Findings, Side, Step
+from .subject import Subject
+
+_AGREEMENT = 10.0  # times the tolerance, by which two values may differ
+_ALLOWANCE = 0.3  # of the tolerance, spent on an optimum that is not attained
+_MODERATE = 1e3  # a completion that makes a point this much larger suggests that none is exact
+_LEAST_ITERATIONS = 60
+
+
+class Plan:
+    def __init__(self, subject: Subject, chains: list[Chain], trials: Trials) -> None:
+        """The user's primal side comes first in `chains`."""
+        self._subject, self._trials, self._tol, self._first = subject, trials, trials.run.tol, chains[0].side
+        self._faces: dict[Side, Face] = {}
+        self._proofs: dict[Side, Proof] = {}
+        self._points: dict[Side, ConicPoint] = {}
+        self._values = dict.fromkeys(Side, math.nan)
+        for chain in chains:
+            if chain.steps:
+                self._take(*follow(subject.conic, chain, self._tol))
+
+    def _take(self, face: Face, proof: Proof | None) -> None:
+        if face.steps:
+            self._faces[face.side] = face
+            if proof is not None:
+                self._proofs[face.side] = proof
+                self._values[face.side] = math.inf if face.side is Side.PRIMAL else -math.inf
+
+    def _named(self, side: Side) -> str:
+        return "primal" if side is self._first else "dual"
+
+    def carry_out(self) -> None:
+        for side in list(self._faces):
+            face = self._faces[side]
+            self._trials.note(
+                f"presolve: the {self._named(side)} problem has no interior point; "
+                f"{len(face.steps)} steps remove {int((~face.live).sum())} rows"
+            )
+            if side not in self._proofs and self._first not in self._proofs:
+                self._solve(face)
+        if self._proofs:
+            self._conclude(
+                self._infeasible(self._first if self._first in self._proofs else next(iter(self._proofs)))
+            )
+        elif len(self._points) == 2:
+            self._join_sides()
+        elif self._points:
+            self._complete(*self._points)
+        else:
+            self._trials.whole()
+
+    def _solve(self, face: Face) -> None:
+        side, verdict = face.side, self._trials.of(Conic.of(face.problem))
+        if not isinstance(verdict, ConicVerdict):
+            return
+        point, findings = verdict.point, verdict.findings or Findings()
+        if verdict.status is side.infeasible:
+            ray = face.restore(point)
+            self._take(face, face.proof(Step.of(ray.y if side is Side.PRIMAL else ray.x), self._tol))
+        elif verdict.status is Status.OPTIMAL:
+            self._points[side] = face.restore(point)
+            self._values[side] = verdict.objective if side is Side.PRIMAL else verdict.dual_objective
+        elif math.isfinite(findings.value(side)):
+            self._values[side] = findings.value(side)
+
+    def _infeasible(self, side: Side) -> ConicVerdict:
+        verdict = self._subject.as_proof(*self._proofs[side])
+        if side is not self._first and self._points:
+            self._trials.note(
+                "the dual problem is infeasible, yet the primal has a finite optimum: `primal_value`"
+            )
+        return replace(verdict, findings=Findings(certificate=certificate(self._faces[side], self._proofs[side])))
+
+    def _agree(self, first: float, second: float) -> bool:
+        return abs(first - second) <= _AGREEMENT * self._tol * (1 + abs(first) + abs(second))
+
+    def _join_sides(self) -> None:
+        point = ConicPoint(self._points[Side.PRIMAL].x, self._points[Side.DUAL].y)
+        if not self._agree(*self._values.values()):
+            self._trials.note("there is a duality gap: each objective is the true value of its side")
+        self._conclude(self._subject.judged(self._trials.frame, point))
+
+    def _complete(self, side: Side) -> None:
+        point, trials = self._points[side], self._trials
+        moved = completed(self._faces[side], point, _ALLOWANCE * self._tol)
+        verdict = self._subject.judged(trials.frame, moved or point)
+        is_moderate = moved is not None and _size(moved) <= _MODERATE * (1 + _size(point))
+        if not (verdict.is_final and (is_moderate or side is self._first)) or trials.has_start:
+            other: Any = trials.whole(max(_LEAST_ITERATIONS, 3 * trials.run.iterations))
+            if other and other.status is Status.OPTIMAL and self._agree(other.objective, self._values[side]):
+                return self._conclude(other)
+        if not (verdict.is_final and is_moderate):
+            trials.note(
+                f"the {self._named(side)} optimum is proved and attained; "
+                "the other side's seems to be approached only by ever larger points"
+            )
+        if not verdict.is_final:
+            verdict = self._subject.judged(trials.frame, point)
+        return self._conclude(verdict)
+
+    def _conclude(self, verdict: ConicVerdict) -> None:
+        x = self._points[Side.PRIMAL].x if Side.PRIMAL in self._points else None
+        chain = verdict.findings.certificate if verdict.findings else None
+        self._trials.conclude(
+            replace(verdict, findings=Findings(self._values[Side.PRIMAL], self._values[Side.DUAL], x, chain))
+        )
+        stated = self._trials.frame.objectives(*self._values.values())
+        known = {f"{side}_value": value for side, value in zip(Side, stated, strict=True) if value == value}
+        self._trials.run.details.update(known)
+
+
+def _size(point: ConicPoint) -> float:
+    return max(largest(point.x), largest(point.y))

@@ -1,0 +1,124 @@
+"""Looking for steps. Nothing here needs to be trusted, and the usual problem, which has none, must cost little."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hybridopt.arrays import Flags, Floats, Ints, peaks, pointers, spread, sums
+from hybridopt.cones.kinds import Kind
+from hybridopt.cones.product import Product
+
+from .programme import Inequalities, strictest_solution
+from .steps import Chain, Side, Step
+
+_DEFINITE = 1e-9  # the least eigenvalue of a matrix with a unit diagonal that counts as definite
+
+
+class Pattern:
+    """A problem's nonzeros, over the coordinates that have one or that lie on a diagonal."""
+
+    def __init__(self, cones: Product, row: Ints, col: Ints, value: Floats, q: Floats, in_P: Flags) -> None:
+        """`row`, `col` and `value` are those of `[b, A]`."""
+        has_lines = cones.is_matrix | cones.is_linear
+        firsts = pointers(np.where(has_lines, cones.sizes, 1))
+        home = np.repeat(np.arange(len(has_lines)), np.diff(firsts))
+        within = np.arange(firsts[-1]) - firsts[home]
+        is_used = np.zeros(cones.length, dtype=bool)
+        is_used[row] = is_used[cones.coordinates(home, within, within)] = True
+        self.coordinates, rank = np.flatnonzero(is_used), np.empty(cones.length, dtype=np.int64)
+        rank[self.coordinates] = np.arange(len(self.coordinates))
+        row, cone = rank[row], np.searchsorted(cones.starts, self.coordinates, side="right") - 1
+        self.first, self.second = (firsts[cone] + i * has_lines[cone] for i in cones.entries(self.coordinates)[:2])
+        self.is_equality = (cones.kinds == Kind.ZERO)[cone]
+        self.is_diagonal = has_lines[cone] & ~self.is_equality & (self.first == self.second)
+        self.in_matrix = (cones.is_matrix & (cones.sizes > 1))[home]  # for each line
+        self.is_real = ~(cones.kinds == Kind.HERMITIAN)[cone]
+        self.q, self.in_P, self.b = q, in_P, spread(value[col == 0], row[col == 0], len(cone))
+        self.row, self.col, self.value = row[col > 0], col[col > 0] - 1, value[col > 0]
+
+
+def search(pattern: Pattern, side: Side) -> Chain:
+    """Return the steps that can be found, or none if they leave every matrix whole."""
+    live, steps = np.ones(len(pattern.in_matrix), dtype=bool), []
+    while (found := next(_steps(pattern, side, live), None)) is not None:
+        vector, lines, gain = found
+        places = np.flatnonzero(vector)
+        steps.append(Step(pattern.coordinates[places] if side is Side.PRIMAL else places, vector[places]))
+        if not len(lines) or (gain and live[pattern.in_matrix].all()):
+            break
+        live[lines] = False
+    return Chain(side, () if live[pattern.in_matrix].all() else tuple(steps))
+
+
+def _steps(pattern: Pattern, side: Side, live: Flags) -> Iterator[tuple[Floats, Ints, bool]]:
+    """Yield steps, the cheapest to find first, with the lines that each removes and whether it has a gain."""
+    is_live = live[pattern.first] & live[pattern.second]
+    if side is Side.DUAL:
+        yield from _definite_variables(pattern, is_live)
+    system = (_dual_system if side is Side.DUAL else _primal_system)(pattern, is_live)
+    count = len(pattern.first)
+    wanted = np.zeros(len(system.is_equation), dtype=bool)
+    wanted[:count], wanted[-1] = pattern.is_diagonal & is_live & pattern.in_matrix[pattern.first], not live.all()
+    if (found := strictest_solution(system, wanted)) is not None:
+        vector, is_strict = found
+        yield vector, pattern.first[is_strict[:count]], bool(is_strict[-1])
+
+
+def _dual_system(pattern: Pattern, is_live: Flags) -> Inequalities:
+    """`-A x` is diagonal and nonnegative on the live lines, and in the last row `-q'x >= 0`."""
+    chosen, costly, count = is_live[pattern.row], np.flatnonzero(pattern.q), len(is_live)
+    row, col = np.r_[pattern.row[chosen], np.full(len(costly), count)], np.r_[pattern.col[chosen], costly]
+    value = -np.r_[pattern.value[chosen], pattern.q[costly]]
+    return Inequalities(row, col, value, np.r_[~pattern.is_diagonal, False], ~pattern.in_P)
+
+
+def _primal_system(pattern: Pattern, is_live: Flags) -> Inequalities:
+    """y is diagonal and nonnegative on the live lines, `A'y = 0`, and in the last row `-b'y >= 0`."""
+    count, n, may_vary = len(is_live), len(pattern.q), pattern.is_diagonal | pattern.is_equality | ~is_live
+    chosen, signed = may_vary[pattern.row], np.flatnonzero(pattern.is_diagonal & is_live)
+    costly = np.flatnonzero(pattern.b)
+    row = np.r_[signed, count + pattern.col[chosen], np.full(len(costly), count + n)]
+    value = np.r_[np.ones(len(signed)), pattern.value[chosen], -pattern.b[costly]]
+    is_equation = np.r_[np.zeros(count, dtype=bool), np.ones(n, dtype=bool), False]
+    return Inequalities(row, np.r_[signed, pattern.row[chosen], costly], value, is_equation, may_vary)
+
+
+def _definite_variables(pattern: Pattern, is_live: Flags) -> Iterator[tuple[Floats, Ints, bool]]:
+    """Find the variables whose own matrix is definite on the live lines that it has."""
+    chosen, n = np.flatnonzero(is_live[pattern.row]), len(pattern.q)
+    row, col, value = pattern.row[chosen], pattern.col[chosen], -pattern.value[chosen]
+    is_diagonal = pattern.is_diagonal[row]
+    up, down = (np.bincount(col[is_diagonal & side], minlength=n) > 0 for side in (value > 0, value < 0))
+    signs = np.where(up | down, 1.0 * up - down, -np.sign(pattern.q) * (np.bincount(col, minlength=n) == 0))
+    signs[pattern.in_P | (signs * pattern.q > 0)] = 0.0
+    if not signs.any():
+        return
+    signs[col[~is_diagonal & ~(pattern.in_matrix[pattern.first] & pattern.is_real)[row]]] = 0.0
+    row, col, value = (column[signs[col] != 0] for column in (row, col, value))
+    first, second, is_diagonal = pattern.first[row], pattern.second[row], pattern.is_diagonal[row]
+    value = _on_unit_diagonal(col, first, second, value * signs[col] * np.where(is_diagonal, 1.0, np.sqrt(0.5)))
+    signs[col[~is_diagonal & ~(np.abs(value) < 1 - _DEFINITE)]] = 0.0
+    for j in np.flatnonzero((signs != 0) & (sums(col, 1.0 * ~is_diagonal, n) > 1)):
+        signs[j] *= _is_definite(first[col == j], second[col == j], value[col == j])
+    gains = signs * pattern.q < 0
+    if gains.any():
+        signs *= np.arange(n) == np.argmax(gains)
+    if signs.any():
+        sizes = peaks(pattern.col, np.abs(pattern.value), n)
+        yield signs / np.where(sizes > 0, sizes, 1.0), first[is_diagonal & (signs[col] != 0)], bool(gains.any())
+
+
+def _on_unit_diagonal(col: Ints, first: Ints, second: Ints, value: Floats) -> Floats:
+    """Scale each variable's matrix. An entry whose line has nothing on the diagonal becomes infinite."""
+    keys = col.astype(np.int64) * (int(first.max(initial=0)) + 1)
+    known, places = np.unique(np.r_[keys + first, keys + second], return_inverse=True)
+    left, right = places.reshape(2, -1)
+    roots = np.sqrt(spread(value[first == second], left[first == second], len(known)))
+    return value / (roots[left] * roots[right])
+
+
+def _is_definite(first: Ints, second: Ints, value: Floats) -> bool:
+    lines, places = np.unique(np.r_[first, second], return_inverse=True)
+    matrix = np.zeros((len(lines), len(lines)))
+    matrix[tuple(places.reshape(2, -1))] = value
+    return bool(np.linalg.eigvalsh(matrix)[0] > _DEFINITE)

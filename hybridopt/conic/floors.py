@@ -1,0 +1,25 @@
+"""What a constraint is measured against when its variables, and so its terms, are zero."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, largest, peaks
+
+NOISE = 1e-14  # a constant this small may be what rounding left of terms near 1
+
+
+def floors(row: Ints, col: Ints, magnitudes: Floats, constants: Floats, sizes: Floats) -> Floats:
+    """Return a floor for each constraint. `sizes` are the magnitudes of the variables, or zeros.
+
+    It is 1, but within the range of the constraint's coefficients, so that one that is small throughout counts.
+    It is less if all the constants and all the variables are small beside the coefficients.
+    """
+    greatest = peaks(row, magnitudes, len(constants))
+    least = greatest.copy()
+    np.minimum.at(least, row, magnitudes)
+    found = np.where(greatest > 0, np.clip(1.0, least, greatest), constants <= NOISE)
+    widths = peaks(col, magnitudes / greatest[row], len(sizes))
+    reach = peaks(row, magnitudes / widths[col], len(constants))
+    unit = largest(constants[reach > 0] / reach[reach > 0])
+    if max(unit, largest(constants)) <= NOISE:
+        return found
+    return np.where(reach > 0, np.minimum(found, reach * max(unit, largest(sizes * widths))), found)

@@ -1,0 +1,80 @@
+"""Planted problems in disguise, for every cone and method.
+
+`python -m tests.hunt FIRST LAST` runs those seeds, prints each false verdict, and counts the outcomes.
+"""
+
+import sys
+from collections import Counter
+
+import numpy as np
+
+import hybridopt
+from hybridopt import cones
+from hybridopt.conic.lifting import Lifting
+from hybridopt.conic.presolve.step import Chain
+
+from .conic_support import infeasible_conic, planted_conic, unbounded_conic
+
+REAL = [cones.Nonnegative(3), cones.PSD(2), cones.PSD(4)]
+LIFTABLE = [*REAL, cones.SecondOrder(4), cones.RotatedSecondOrder(3), cones.HermitianPSD(2)]
+EVERY = [*LIFTABLE, cones.Exponential(), cones.Power(0.3)]
+METHODS = ["auto", "conic", "conic", "ipm", "inexact", "sdpcut", "hybrid", "lowrank", "blockdecomp", "nlsdp"]
+BUILDERS = {"optimal": planted_conic, "primal_infeasible": infeasible_conic, "dual_infeasible": unbounded_conic}
+SCALINGS = ["none", "objective", "constants", "rows", "columns", "each cone", "each column"]
+
+
+def disguised(data, random, scaling):
+    """Rotate the variables, rescale by 1e9 either way, and add noise of a few ulps."""
+    n, lengths = len(data.q), [cone.length for cone in data.cones]
+    turn = np.linalg.qr(random.standard_normal((n, n)))[0] if random.random() < 0.5 else np.eye(n)
+
+    def factors(whole, each, count):
+        if scaling == each:
+            return 1e9 ** random.integers(-1, 2, count).astype(float)
+        return np.full(count, 1e9 ** random.choice([-1.0, 1.0]) if scaling == whole else 1.0)
+
+    def noisy(values):
+        return values * (1 + np.finfo(float).eps * random.integers(-3, 4, values.shape))
+
+    rows = np.repeat(factors("rows", "each cone", len(lengths)), lengths)
+    turn = turn * factors("columns", "each column", n)
+    cost, size = factors("objective", None, 1)[0], factors("constants", None, 1)[0]
+    P = None if data.P is None else cost / size * turn.T @ data.P @ turn
+    q, A, b = noisy(cost * data.q @ turn), noisy(rows[:, None] * data.A @ turn), noisy(size * rows * data.b)
+    return data._replace(q=q, A=A, b=b, P=P, value=cost * size * data.value)
+
+
+def outcome(seed):
+    """Return "right", "no verdict" or "false", the method, and what the case was."""
+    random, method = np.random.default_rng(seed), METHODS[seed % len(METHODS)]
+    truth, scaling, as_sdp = random.choice(list(BUILDERS)), random.choice(SCALINGS), random.random() < 0.4
+    pool = REAL if as_sdp else EVERY if method in ("auto", "conic") else LIFTABLE
+    product = [pool[k] for k in random.integers(len(pool), size=random.integers(1, 4))]
+    product += [cones.Zero(1)] * int(random.integers(2))
+    is_quadratic = truth == "optimal" and not as_sdp and random.random() < 0.3
+    data = disguised(BUILDERS[truth](seed, product, *[True] * is_quadratic), random, scaling)
+
+    def stated(planted):
+        problem = planted.problem()
+        return Lifting(Chain(problem.conic), is_standard=False).sdp if as_sdp else problem
+
+    start = None
+    if random.random() < 0.3:  # the optimum of another problem
+        start = hybridopt.solve(stated(planted_conic(seed + 1, product)), "conic")
+    result = hybridopt.solve(stated(data), method, start=start, max_iter=150)
+    case = f"{seed}: {truth} {data.value:.6g}, {scaling}, sdp={as_sdp}, start={start is not None}, {product}"
+    case += f" -> {result.status} {result.objective:.6g}"
+    if result.status not in BUILDERS:
+        return "no verdict", method, case
+    is_right = result.status == truth and np.isclose(result.objective, data.value, rtol=1e-4, atol=1e-4)
+    return "right" if is_right else "false", method, case
+
+
+if __name__ == "__main__":
+    counts = Counter()
+    for number in range(*map(int, sys.argv[1:3])):
+        kind, name, description = outcome(number)
+        counts[kind, name] += 1
+        if kind == "false" or (kind == "no verdict" and name == "auto"):
+            print(kind, name, description, flush=True)
+    print(sorted(counts.items()))
