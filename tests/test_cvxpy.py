@@ -135,8 +135,7 @@ def test_no_constraints_and_infinite_bounds():
 
 def test_weak_infeasibility_is_not_called_a_solution():
     x = cp.Variable()
-    with pytest.raises(cp.SolverError):
-        cp.Problem(cp.Minimize(0), [cp.bmat([[x, 1], [1, 0]]) >> 0]).solve(solver=HybridOpt())
+    assert cp.Problem(cp.Minimize(0), [cp.bmat([[x, 1], [1, 0]]) >> 0]).solve(solver=HybridOpt()) == np.inf
 
 
 def test_method_options_log_and_statistics(capsys):

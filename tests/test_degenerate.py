@@ -78,10 +78,11 @@ def test_sdplib_certificates(data, method, name, check):
 @pytest.mark.parametrize("name", degenerate.UNDECIDABLE)
 @few
 @given(seed=seeds)
-def test_no_verdict_where_none_is_true(method, name, seed):
+def test_no_false_verdict_where_no_ray_or_optimal_pair_exists(method, name, seed):
     changes = [degenerate.variables_scaled, degenerate.congruent] if seed else []
     result = hybridopt.solve(rescaled(degenerate.UNDECIDABLE[name], seed, changes).problem(), method)
-    assert result.status in ("inaccurate", "iteration_limit")
+    truth = {"duality gap": None, "weakly unbounded": "dual_infeasible"}.get(name, "primal_infeasible")
+    assert result.status in ("inaccurate", "iteration_limit", truth)
 
 
 @pytest.mark.parametrize("name", degenerate.DECEPTIVE)

@@ -115,7 +115,7 @@ def test_the_result_says_when_it_rests_on_lanczos(cut, monkeypatch):
     monkeypatch.setattr(factored, "_MOST_ROOM", 0)
     result = hybridopt.solve(problem, "lowrank", tol=1e-5)
     assert_solved(problem, result, exact.objective, tol=1e-5)
-    assert result.details["psd_check"] == "lanczos"
+    assert (result.details["psd_check"], result.details["psd_risk"]) == ("lanczos", 1e-4)
     assert "Lanczos estimate" in result.notes[-1]
 
 

@@ -154,7 +154,9 @@ def test_indefinite_matrix_with_good_minors_exposes_nothing():
 
 
 def test_weak_infeasibility_is_named():
-    result = hybridopt.solve(degenerate.UNDECIDABLE["weakly unbounded"].problem(), "ipm")
+    turn, data = np.array([[1, 1], [1, -1]]), degenerate.UNDECIDABLE["weakly unbounded"]
+    F0, *F = (turn @ blocks[0] @ turn for blocks in (data.F0, *data.F))  # which hides it from the diagonal steps
+    result = hybridopt.solve(SDP.from_lmi(data.c, F0, F), "ipm")
     assert result.status == "inaccurate" and "weakly infeasible" in result.notes[0]
 
 

@@ -99,10 +99,10 @@ class Product(NamedTuple):
 
     def coordinates(self, cone: Ints, row: Ints, col: Ints) -> Ints:
         """Return the coordinate of each entry with `row >= col`, or of its real part. This undoes `entries`."""
-        row, kind = row.astype(np.int64), self.kinds[cone]
-        places = np.select(
-            [kind == Kind.PSD, kind == Kind.HERMITIAN], [row * (row + 1) // 2 + col, row**2 + 2 * col], row
-        )
+        row, is_matrix = row.astype(np.int64), self.is_matrix[cone]
+        places = np.where(is_matrix, (row * (row + 1) >> 1) + col, row)
+        if (is_complex := self.kinds == Kind.HERMITIAN).any():
+            places = np.where(is_complex[cone], row**2 + 2 * col, places)
         return self.starts[cone] + places
 
     def lines(self) -> tuple[Ints, Ints]:

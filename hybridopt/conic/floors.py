@@ -7,19 +7,23 @@ from ..arrays import Floats, Ints, largest, peaks
 NOISE = 1e-14  # a constant this small may be what rounding left of terms near 1
 
 
-def floors(row: Ints, col: Ints, magnitudes: Floats, constants: Floats, sizes: Floats) -> Floats:
+def floors(
+    row: Ints, col: Ints, magnitudes: Floats, constants: Floats, sizes: Floats, are_costs: bool = False
+) -> Floats:
     """Return a floor for each constraint. `sizes` are the magnitudes of the variables, or zeros.
 
     It is 1, but within the range of the constraint's coefficients, so that one that is small throughout counts.
-    It is less if all the constants and all the variables are small beside the coefficients.
+    It is less if all the constants and all the variables are small beside the coefficients, unless the
+    constants are mere rounding. An objective is meant however small it is.
     """
+    noise = NOISE * largest(constants) if are_costs else NOISE
     greatest = peaks(row, magnitudes, len(constants))
     least = greatest.copy()
     np.minimum.at(least, row, magnitudes)
-    found = np.where(greatest > 0, np.clip(1.0, least, greatest), constants <= NOISE)
+    found = np.where(greatest > 0, np.clip(1.0, least, greatest), constants <= noise)
     widths = peaks(col, magnitudes / greatest[row], len(sizes))
     reach = peaks(row, magnitudes / widths[col], len(constants))
     unit = largest(constants[reach > 0] / reach[reach > 0])
-    if max(unit, largest(constants)) <= NOISE:
+    if max(unit, largest(constants)) <= noise:
         return found
     return np.where(reach > 0, np.minimum(found, reach * max(unit, largest(sizes * widths))), found)

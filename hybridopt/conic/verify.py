@@ -65,7 +65,7 @@ def row_floors(problem: ConicData, sizes: Floats) -> Floats:
 def column_floors(problem: ConicData, sizes: Floats, duals: Floats) -> Floats:
     A, P = problem.magnitudes, problem.P.tocoo()
     row, col = np.r_[A.indices, P.row], np.r_[problem.entry_rows, len(duals) + P.col]
-    return floors(row, col, np.r_[A.data, np.abs(P.data)], np.abs(problem.q), np.r_[duals, sizes])
+    return floors(row, col, np.r_[A.data, np.abs(P.data)], np.abs(problem.q), np.r_[duals, sizes], are_costs=True)
 
 
 def entry_sizes(cones: Product, point: Floats) -> Floats:

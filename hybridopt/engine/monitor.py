@@ -86,6 +86,11 @@ class Monitor:
         return self.run.tol
 
     @property
+    def goal(self) -> float:
+        """The error to steer for: `tol`, or a tenth of the last one if that was within it and did not end the run."""
+        return min(self.tol, self._last_error / 10) if self._last_error <= self.tol else self.tol
+
+    @property
     def details(self) -> dict[str, Any]:
         """Figures for the result's `details`."""
         return self.run.details

@@ -43,7 +43,7 @@ def follow_path(
             schur.update(point, residuals)
             if options.sigma is None:
                 extra = schur.cheap_solves() if options.correctors is None else options.correctors
-                direction, lengths = predictor_corrector_step(schur, point, residuals, step, extra, monitor.tol)
+                direction, lengths = predictor_corrector_step(schur, point, residuals, step, extra, monitor.goal)
             else:
                 direction, lengths = fixed_sigma_step(schur, point, residuals, step, options.sigma)
             point, step = point.advance(direction, *lengths)

@@ -108,7 +108,7 @@ class Plan:
         if not (verdict.is_final and (is_moderate or side is self._first)) or trials.has_start:
             other: Any = trials.whole(max(_LEAST_ITERATIONS, 3 * trials.run.iterations))
             if other and other.status is Status.OPTIMAL and self._agree(other.objective, self._values[side]):
-                return self._conclude(other)
+                verdict, is_moderate = other, largest(other.point.x) <= _MODERATE * (1 + _size(point))
         if not (verdict.is_final and is_moderate):
             trials.note(
                 f"the {self._named(side)} optimum is proved and attained; "
@@ -116,7 +116,7 @@ class Plan:
             )
         if not verdict.is_final:
             verdict = self._subject.judged(trials.frame, point)
-        return self._conclude(verdict)
+        self._conclude(verdict)
 
     def _conclude(self, verdict: ConicVerdict) -> None:
         x = self._points[Side.PRIMAL].x if Side.PRIMAL in self._points else None

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, peaks, spread
+from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread
 
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _NEWTON_STEPS, _MOST_DENSE_FLOPS = 40, 8, 2e7
 _MOST_NONZEROS = 50_000  # of a programme; a larger one could take longer than the solve
 
 
@@ -24,7 +24,7 @@ def strictest_solution(system: Inequalities, wanted: Flags) -> tuple[Floats, Fla
     """Return v and the rows that it makes positive, or None if no `wanted` row is among them."""
     if (rest := _without_forced_zeros(system, wanted)) is None or len(rest.row) > _MOST_NONZEROS:
         return None
-    found = _by_linear_programme(rest)
+    found = _solved(rest)
     return found if found is not None and found[1][wanted].any() else None
 
 
@@ -48,28 +48,50 @@ def _without_forced_zeros(system: Inequalities, wanted: Flags) -> Inequalities |
     return system._replace(row=row, col=col, value=value)
 
 
-def _by_linear_programme(system: Inequalities) -> tuple[Floats, Flags] | None:
-    """Maximise the sum of some t between 0 and 1 that lie below the rows."""
-    from scipy import sparse
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
+def _solved(system: Inequalities) -> tuple[Floats, Flags] | None:
     (rows, row), (cols, col) = (np.unique(index, return_inverse=True) for index in system[:2])
-    value, of_col = system.value, np.ones(len(cols))
+    value, of_col, is_equation = system.value, np.ones(len(cols)), system.is_equation[rows]
     for _ in range(3):
         value = value / peaks(row, np.abs(value), len(rows))[row]
         widths = peaks(col, np.abs(value), len(cols))
         value, of_col = value / widths[col], of_col / widths
-    is_equation = system.is_equation[rows]
-    signed, is_t = np.flatnonzero(~is_equation), np.arange(len(cols) + np.sum(~is_equation)) >= len(cols)
-    places = np.r_[row, signed].astype(np.int32), np.r_[col, np.flatnonzero(is_t)].astype(np.int32)
-    matrix = sparse.csc_array((np.r_[value, -np.ones(len(signed))], places))
-    found = milp(
-        -1.0 * is_t,
-        constraints=LinearConstraint(matrix, 0.0, np.where(is_equation, 0.0, np.inf)),
-        bounds=Bounds(np.where(is_t, 0.0, -np.inf), np.where(is_t, 1.0, np.inf)),
-    ).x
-    if found is None:
+    if len(rows) * len(cols) ** 2 <= _MOST_DENSE_FLOPS:
+        matrix = np.zeros((len(rows), len(cols)))
+        matrix[row, col] = value
+        if _rows_cancel(matrix, is_equation):
+            return None
+    if (found := _by_linear_programme(row, col, value, is_equation)) is None:
         return None
     is_strict = np.zeros(len(system.is_equation), dtype=bool)
-    is_strict[rows[signed]] = found[is_t] > 0.5
-    return spread(found[~is_t] * of_col, cols, len(system.may_vary)), is_strict
+    is_strict[rows[~is_equation]] = found[len(cols) :] > 0.5
+    return spread(found[: len(cols)] * of_col, cols, len(system.may_vary)), is_strict
+
+
+def _rows_cancel(matrix: Floats, is_equation: Flags) -> bool:
+    """No row can be strict if positive weights make them all cancel. Finding those spares a slow import."""
+    weights = 1.0 * ~is_equation
+    for _ in range(_NEWTON_STEPS):
+        scaled = matrix * (scales := np.where(is_equation, weights.max(), weights))[:, None]
+        gram = scaled.T @ scaled
+        gram.flat[:: len(gram) + 1] *= 1 + 1e-13
+        shares = scaled @ np.linalg.solve(gram, weights @ matrix)
+        worst = shares[~is_equation].max()
+        weights = weights - scales * shares * (1.0 if worst < 0.9 else 0.9 / worst)
+        if worst < 0.9:
+            return bool(largest(weights @ matrix) < 1e-9 * weights[~is_equation].min())
+    return False
+
+
+def _by_linear_programme(row: Ints, col: Ints, value: Floats, is_equation: Flags) -> Floats | None:
+    """Maximise the sum of some t between 0 and 1 that lie below the inequalities. Return v and then t."""
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    signed, count = np.flatnonzero(~is_equation), int(col.max()) + 1
+    is_t = np.arange(count + len(signed)) >= count
+    places = np.r_[row, signed].astype(np.int32), np.r_[col, np.flatnonzero(is_t)].astype(np.int32)
+    matrix = sparse.csc_array((np.r_[value, -np.ones(len(signed))], places))
+    rows = LinearConstraint(matrix, 0.0, np.where(is_equation, 0.0, np.inf))
+    return milp(
+        -1.0 * is_t, constraints=rows, bounds=Bounds(np.where(is_t, 0, -np.inf), np.where(is_t, 1, np.inf))
+    ).x

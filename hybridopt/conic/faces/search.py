@@ -18,7 +18,7 @@ class Pattern:
     """A problem's nonzeros, over the coordinates that have one or that lie on a diagonal."""
 
     def __init__(self, cones: Product, row: Ints, col: Ints, value: Floats, q: Floats, in_P: Flags) -> None:
-        """`row`, `col` and `value` are those of `[b, A]`."""
+        """`row`, `col` and `value` are those of `[b, A]`, with b first."""
         has_lines = cones.is_matrix | cones.is_linear
         firsts = pointers(np.where(has_lines, cones.sizes, 1))
         home = np.repeat(np.arange(len(has_lines)), np.diff(firsts))
@@ -31,10 +31,15 @@ class Pattern:
         self.first, self.second = (firsts[cone] + i * has_lines[cone] for i in cones.entries(self.coordinates)[:2])
         self.is_equality = (cones.kinds == Kind.ZERO)[cone]
         self.is_diagonal = has_lines[cone] & ~self.is_equality & (self.first == self.second)
-        self.in_matrix = (cones.is_matrix & (cones.sizes > 1))[home]  # for each line
+        has_entry, is_filled = np.zeros(len(cone), dtype=bool), np.zeros(len(home), dtype=bool)
+        has_entry[row] = True
+        is_filled[self.first[has_entry]] = is_filled[self.second[has_entry]] = True
+        self.in_matrix = (cones.is_matrix & (cones.sizes > 1))[home] & is_filled  # an empty line does no harm
         self.is_real = ~(cones.kinds == Kind.HERMITIAN)[cone]
-        self.q, self.in_P, self.b = q, in_P, spread(value[col == 0], row[col == 0], len(cone))
-        self.row, self.col, self.value = row[col > 0], col[col > 0] - 1, value[col > 0]
+        constants = int(np.count_nonzero(col == 0))
+        self.q, self.in_P, self.b = q, in_P, spread(value[:constants], row[:constants], len(cone))
+        self.row, self.col, self.value = row[constants:], col[constants:].astype(np.int64) - 1, value[constants:]
+        self.lengths = np.bincount(self.row, minlength=len(cone))
 
 
 def search(pattern: Pattern, side: Side) -> Chain:
@@ -66,10 +71,13 @@ def _steps(pattern: Pattern, side: Side, live: Flags) -> Iterator[tuple[Floats, 
 
 def _dual_system(pattern: Pattern, is_live: Flags) -> Inequalities:
     """`-A x` is diagonal and nonnegative on the live lines, and in the last row `-q'x >= 0`."""
-    chosen, costly, count = is_live[pattern.row], np.flatnonzero(pattern.q), len(is_live)
+    costly, count, may_vary = np.flatnonzero(pattern.q), len(is_live), ~pattern.in_P
+    is_lone = is_live & ~pattern.is_diagonal & (pattern.lengths == 1)  # such an entry makes its variable zero
+    may_vary[pattern.col[is_lone[pattern.row]]] = False
+    chosen = np.flatnonzero(is_live[pattern.row] & may_vary[pattern.col])
     row, col = np.r_[pattern.row[chosen], np.full(len(costly), count)], np.r_[pattern.col[chosen], costly]
     value = -np.r_[pattern.value[chosen], pattern.q[costly]]
-    return Inequalities(row, col, value, np.r_[~pattern.is_diagonal, False], ~pattern.in_P)
+    return Inequalities(row, col, value, np.r_[~pattern.is_diagonal, False], may_vary)
 
 
 def _primal_system(pattern: Pattern, is_live: Flags) -> Inequalities:
@@ -85,15 +93,22 @@ def _primal_system(pattern: Pattern, is_live: Flags) -> Inequalities:
 
 def _definite_variables(pattern: Pattern, is_live: Flags) -> Iterator[tuple[Floats, Ints, bool]]:
     """Find the variables whose own matrix is definite on the live lines that it has."""
-    chosen, n = np.flatnonzero(is_live[pattern.row]), len(pattern.q)
-    row, col, value = pattern.row[chosen], pattern.col[chosen], -pattern.value[chosen]
+    row, col, value, n = pattern.row, pattern.col, -pattern.value, len(pattern.q)
+    if not is_live.all():
+        row, col, value = (column[is_live[pattern.row]] for column in (row, col, value))
     is_diagonal = pattern.is_diagonal[row]
-    up, down = (np.bincount(col[is_diagonal & side], minlength=n) > 0 for side in (value > 0, value < 0))
+    owners, entries = col[is_diagonal], value[is_diagonal]
+    up, down = (np.bincount(owners[side], minlength=n) > 0 for side in (entries > 0, entries < 0))
     signs = np.where(up | down, 1.0 * up - down, -np.sign(pattern.q) * (np.bincount(col, minlength=n) == 0))
     signs[pattern.in_P | (signs * pattern.q > 0)] = 0.0
     if not signs.any():
         return
     signs[col[~is_diagonal & ~(pattern.in_matrix[pattern.first] & pattern.is_real)[row]]] = 0.0
+    # No entry of a definite matrix is as large as the largest on its diagonal.
+    bounds = peaks(owners, np.abs(entries), n) * (np.sqrt(2) * (1 - _DEFINITE))
+    signs[col[~is_diagonal & (np.abs(value) >= bounds[col])]] = 0.0
+    if not signs.any():
+        return
     row, col, value = (column[signs[col] != 0] for column in (row, col, value))
     first, second, is_diagonal = pattern.first[row], pattern.second[row], pattern.is_diagonal[row]
     value = _on_unit_diagonal(col, first, second, value * signs[col] * np.where(is_diagonal, 1.0, np.sqrt(0.5)))

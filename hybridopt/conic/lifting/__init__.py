@@ -2,6 +2,7 @@
 
 from ..data import ConicData
 from ..point import ConicPoint
+from ..presolve.rows import reconcile
 from ..presolve.step import Chain
 from ..sdp.point import Point
 from ..sdp.problem import SDP
@@ -31,5 +32,5 @@ class Lifting:
 
 
 def cheapest_lifting(problem: ConicData) -> Lifting:
-    chain = Chain(problem, lift_objective, split_long_cones)
+    chain = Chain(problem, reconcile, lift_objective, split_long_cones)
     return Lifting(chain, is_standard=chain.apply(dualise_if_smaller))

@@ -76,3 +76,23 @@ def drop_idle_rows(problem: ConicData) -> DropRows | None:
     copies, originals, multiples = repeats(problem.A, problem.b, np.flatnonzero(is_equality & ~is_empty))
     dropped[copies] = True
     return DropRows(problem, dropped, copies, originals, multiples) if dropped.any() else None
+
+
+class Reconciliation(Step):
+    """Makes equalities that repeat another up to rounding repeat it exactly."""
+
+    def __init__(self, before: ConicData, b: Floats) -> None:
+        self.before, self.after = before, ConicData.of(before.q, before.A, b, before.cones, before.P)
+
+    def reduce(self, point: ConicPoint) -> ConicPoint:
+        return point
+
+    restore = reduce
+
+
+def reconcile(problem: ConicData) -> Reconciliation | None:
+    is_empty, b = np.diff(problem.A.indptr) == 0, problem.b.copy()
+    copies, originals, multiples = repeats(problem.A, b, np.flatnonzero(problem.is_equality & ~is_empty))
+    b[copies] = multiples * b[originals]
+    b[is_empty & problem.cones.by_row(problem.cones.is_linear) & (np.abs(b) <= NOISE)] = 0.0
+    return None if np.array_equal(b, problem.b) else Reconciliation(problem, b)

@@ -15,12 +15,14 @@ def conic_entries(real: SDPData, imaginary: Entries | None = None) -> tuple[Prod
 
     A block in which some matrix has an `imaginary` entry becomes a Hermitian cone.
     """
-    layout, kinds = real.layout, real.layout.kinds.copy()
-    entries = real.entries if imaginary is None else Entries.joined([real.entries, imaginary])
-    is_imaginary = np.arange(len(entries.value)) >= len(real.entries.value)
-    kinds[entries.block[is_imaginary]] = Kind.HERMITIAN
-    cones = Product.of(kinds, layout.orders)
-    rows = cones.coordinates(entries.block, entries.col, entries.row) + is_imaginary
+    entries, kinds = real.entries, real.layout.kinds.copy()
+    first = len(entries.value)
+    if imaginary is not None:
+        entries, kinds[imaginary.block] = Entries.joined([entries, imaginary]), Kind.HERMITIAN
+    cones = Product.of(kinds, real.layout.orders)
+    rows = cones.coordinates(entries.block, entries.col, entries.row)
     # The sign changes since the slack is `b - A x`, and again in the conjugate, which is the lower triangle.
-    values = np.where(is_imaginary, entries.value, -entries.value) * np.sqrt(entries.multiplicity())
+    values = entries.value * np.where(entries.row == entries.col, -1.0, -np.sqrt(2))
+    rows[first:] += 1
+    values[first:] *= -1
     return cones, rows, entries.matrix, values

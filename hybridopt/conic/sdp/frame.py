@@ -96,7 +96,7 @@ class SDPFrame(Frame):
 
     def _describe(self) -> tuple[str, ...]:
         if self._presolved.unproved and not (self.settled is not None and self.settled.is_final):
-            return ("presolve: the problem or its dual seems weakly infeasible, which no certificate can prove",)
+            return ("presolve: the problem or its dual seems weakly infeasible, or infeasible by less than `tol`",)
         if self.settled is not None:
             return ("presolve settled the problem",)
         before, after = ((len(p.c), p.layout.order, len(p.layout.kinds)) for p in (self._data, self._reduced))

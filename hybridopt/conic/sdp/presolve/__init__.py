@@ -65,13 +65,14 @@ class Presolved:
                 break
         self._apply(partial(drop_dependent, numerically=level == "full"))
 
-    def _apply(self, reduction: Callable[[SDPData], Step | Ray | None]) -> bool:
+    def _apply(self, reduction: Callable[..., Step | Ray | None]) -> bool:
+        """A reduction that may return a ray also takes `lenient`, with which it overlooks the contradiction."""
         found = None if self.proof else reduction(self.working)
         if isinstance(found, Ray):
-            # A ray that the verifier rejects leaves the question to the solver.
             self.proof = certificates.verify(self.original, self.restore_ray(found), self._tol)
             self.unproved = self.proof is None
-        elif found is not None:
+            found = reduction(self.working, lenient=True) if self.unproved else None  # it may be within `tol`
+        if isinstance(found, Step):
             self.steps.append(found)
             self.working = found.after
         return isinstance(found, Step)

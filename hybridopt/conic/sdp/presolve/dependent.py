@@ -110,8 +110,10 @@ def _combinations(problem: SDPData, suspects: Ints, place: Ints) -> list[tuple[i
     return found
 
 
-def drop_dependent(problem: SDPData, numerically: bool = True) -> DropVariables | Ray | None:
-    """Return a ray if a combination that gives the zero matrix has a cost."""
+def drop_dependent(
+    problem: SDPData, numerically: bool = True, lenient: bool = False
+) -> DropVariables | Ray | None:
+    """Return a ray if a combination that gives the zero matrix has a cost, unless `lenient`."""
     count, layout = len(problem.c), problem.layout
     starts = problem.entries.starts(count)[1:]
     found = [(i, np.array([i]), np.ones(1)) for i in np.flatnonzero(np.diff(starts) == 0).tolist()]
@@ -125,7 +127,7 @@ def drop_dependent(problem: SDPData, numerically: bool = True) -> DropVariables 
             found += _combinations(problem, suspects, place)
     for _, support, weights in found:
         costs = problem.c[support] * weights
-        if abs(costs.sum()) > _CONSISTENT * np.abs(costs).sum():
+        if not lenient and abs(costs.sum()) > _CONSISTENT * np.abs(costs).sum():
             return Ray(spread(-np.sign(costs.sum()) * weights, support, count), np.zeros(layout.length))
     if not found:
         return None

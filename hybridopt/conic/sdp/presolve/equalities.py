@@ -45,13 +45,13 @@ def pair_inequalities(problem: SDPData) -> Step | None:
     return None
 
 
-def eliminate_equalities(problem: SDPData) -> Step | Ray | None:
+def eliminate_equalities(problem: SDPData, lenient: bool = False) -> Step | Ray | None:
     """Solve the equalities for some variables, and substitute. Return a ray if they contradict each other."""
     if not problem.layout.equalities:
         return None
     from .substitution import substitute  # SciPy's sparse module is slow to import
 
-    return substitute(problem)
+    return substitute(problem, lenient)
 
 
 class AsInequalities(Step):

@@ -13,10 +13,10 @@ from .rows import RowMap
 from .step import CANCELLATION
 
 
-def split_blocks(problem: SDPData) -> RowMap | Ray | None:
+def split_blocks(problem: SDPData, lenient: bool = False) -> RowMap | Ray | None:
     """Give each connected part a block, and gather all inequalities in one block after them.
 
-    Return a ray if a part with no variable is outside its cone.
+    Return a ray if a part with no variable is outside its cone, unless `lenient`.
     """
     layout = problem.layout
     root = np.arange(layout.order)
@@ -24,7 +24,7 @@ def split_blocks(problem: SDPData) -> RowMap | Ray | None:
     varies = np.zeros(layout.order, dtype=bool)
     varies[root[problem.rows[0][problem.constant_count :]]] = True
     kept, members = varies[root], np.bincount(root, minlength=layout.order)
-    if not kept.all() and (ray := _violated_constant(problem, root, ~kept)):
+    if not (lenient or kept.all()) and (ray := _violated_constant(problem, root, ~kept)):
         return ray
     alone = members[root] == 1
     is_equality = np.arange(layout.order) >= layout.degree

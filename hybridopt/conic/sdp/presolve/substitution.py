@@ -68,12 +68,12 @@ class Substitution(Step):
         return Ray(x, np.r_[ray.dual, multipliers])
 
 
-def substitute(problem: SDPData) -> Substitution | Ray | None:
+def substitute(problem: SDPData, lenient: bool) -> Substitution | Ray | None:
     layout = problem.layout
     rows, peaks = block_rows(problem, len(layout.kinds) - 1)
     if rows[:, 1:].nnz == 0:
         return None
     elimination = Elimination(rows[:, 1:], rows[:, [0]].toarray().ravel())
-    if (multipliers := elimination.contradiction()) is not None:
+    if not lenient and (multipliers := elimination.contradiction()) is not None:
         return Ray(np.zeros(len(problem.c)), np.r_[np.zeros(layout.length - len(peaks)), multipliers / peaks])
     return Substitution(problem, elimination, peaks)

@@ -42,7 +42,7 @@ def _dual_error(problem: SDPData, verdict: ConicVerdict, tol: float) -> float:
     terms = costs + sums(number, sizes * entries.multiplicity() * roots[row] * roots[col], len(costs))
     error = 0.0
     if np.any(residual > tol * terms):
-        error = largest(residual / (terms + floors(number, row, sizes, costs, diagonal)))
+        error = largest(residual / (terms + floors(number, row, sizes, costs, diagonal, are_costs=True)))
     units = min(1.0, largest(diagonal)) + diagonal
     if verdict.errors[1] * problem.scales[0] <= tol * units.min(initial=np.inf):
         return error
