@@ -16,6 +16,7 @@ from .layout import Layout
 
 # Above this share of nonzeros, BLAS on the full block beats a loop over them.
 _SPARSE_BELOW = 0.15
+_SORT_FROM = 100  # numbers in the blocks for each entry, from which sorting the entries beats marking them
 
 
 class Pattern(NamedTuple):
@@ -27,15 +28,22 @@ class Pattern(NamedTuple):
 
 def pattern_of(layout: Layout, places: Ints) -> tuple[Pattern, Ints]:
     """Return the pattern of some flat places and of the diagonal, and each place's packed index."""
-    used = np.zeros(layout.length, dtype=bool)
-    used[places] = used[layout.diagonal()] = True
-    flat = np.flatnonzero(used)
-    index = np.empty(layout.length, dtype=np.uint32)
-    index[flat] = np.arange(len(flat), dtype=np.uint32)
+    flat, index = _distinct(np.r_[places, layout.diagonal()], layout.length)
     starts = np.searchsorted(flat, layout.offsets).astype(np.int64)
     _, row, col = layout.locate(flat)
     sparse = 2 * np.diff(starts) - layout.orders < _SPARSE_BELOW * layout.orders**2
-    return Pattern(starts, row.astype(np.uint32), col.astype(np.uint32), sparse), index[places]
+    return Pattern(starts, row.astype(np.uint32), col.astype(np.uint32), sparse), index[: len(places)]
+
+
+def _distinct(places: Ints, length: int) -> tuple[Ints, Ints]:
+    if length > _SORT_FROM * len(places):
+        flat, index = np.unique(places, return_inverse=True)
+        return flat, index.astype(np.uint32)
+    used = np.zeros(length, dtype=bool)
+    used[places] = True
+    flat, index = np.flatnonzero(used), np.empty(length, dtype=np.uint32)
+    index[flat] = np.arange(len(flat), dtype=np.uint32)
+    return flat, index[places]
 
 
 @inner

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from ..engine.frame import Frame
 from ..engine.monitor import Iteration
-from ..engine.protocol import Solver
+from ..engine.protocol import Solver, presolve_level
 from ..errors import NumericalError
 from . import certificates
 from .data import ConicData
@@ -38,7 +38,7 @@ class Route(Protocol):
 
 class NativeRoute:
     def __init__(self, problem: ConicData, solver: Solver) -> None:
-        self._chain = presolved(problem, getattr(solver, "presolve", "full"))
+        self._chain = presolved(problem, presolve_level(solver, Conic.of(problem)))
         reduced = self._chain.after
         self.working, self.is_settled = Conic.of(reduced), False
         sizes = zip(("variables", "rows"), problem.A.shape[::-1], reduced.A.shape[::-1], strict=True)

@@ -87,7 +87,7 @@ class Monitor:
 
     @property
     def goal(self) -> float:
-        """The error to steer for: `tol`, or a tenth of the last one if that was within it and did not end the run."""
+        """The error to steer for: `tol`, or a tenth of the last one if that was within it to no avail."""
         return min(self.tol, self._last_error / 10) if self._last_error <= self.tol else self.tol
 
     @property

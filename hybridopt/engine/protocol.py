@@ -16,7 +16,7 @@ class Solver(Protocol):
     Two further members are optional:
 
     - `presolve`: "full" (the default), "sparse" (only reductions that keep the data's structure and need
-      no dense matrix) or "none".
+      no dense matrix) or "none", or a method that takes the problem and returns one of them.
     - `memory(problem) -> float`: the bytes that a solve needs, so that one too large is refused at once.
     """
 
@@ -42,3 +42,8 @@ class Solver(Protocol):
         Report each iterate to `monitor`, which keeps the best, and return None or one last point.
         The verifier gives the status.
         """
+
+
+def presolve_level(solver: Solver, problem: Any) -> str:
+    level = getattr(solver, "presolve", "full")
+    return level(problem) if callable(level) else level

@@ -53,7 +53,8 @@ class DirectSolver:
         goal = _HARMLESS * residuals.complementarity
         change, direction.dual = refine_dual(
             operator,
-            (point.slack_inverse, point.dual),
+            lambda change: operator.sandwich(point.slack_inverse, change, point.dual),
+            operator.pack,
             self._factor.solve,
             direction.dual,
             residuals.dual,

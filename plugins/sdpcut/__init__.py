@@ -9,12 +9,14 @@ from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 
 @dataclass(frozen=True)
 class SDPCutOptions:
-    line_search: Literal["exact", "bisection", "damped"] = option("exact", "how a Newton step's length is found")
+    line_search: Literal["exact", "matrices", "bisection", "damped"] = option(
+        "exact", "how a Newton step's length is found"
+    )
     hessian_repair: Literal["shift", "replace", "none"] = option(
         "shift", "what is done to the eigenvalues of a Hessian that rounding has made indefinite"
     )
-    derivatives: Literal["factor", "inverse", "sqrt"] = option(
-        "factor", "gradient and Hessian from the slack's Cholesky factor, its inverse or its inverse square root"
+    derivatives: Literal["cheapest", "factor", "inverse", "sqrt"] = option(
+        "cheapest", "gradient and Hessian from the slack's Cholesky factor, its inverse or its inverse square root"
     )
     weight: float | None = option(None, "the weight w of the cut; by default it follows the size", above=0)
     epsilon: float | None = option(None, "the room that a new cut leaves; by default it follows the gap", above=0)
@@ -35,8 +37,16 @@ class SDPCut:
     options = SDPCutOptions
     accepts = (SDP,)
 
+    def presolve(self, problem: SDP) -> str:
+        from hybridopt.conic.sdp.structure.slack import sparse_slack
+
+        return "full" if sparse_slack(problem.data) is None else "sparse"
+
     def memory(self, problem: SDP) -> float:
-        return 8.0 * (2 * len(problem.c) ** 2 + 10 * problem.data.layout.length)
+        from hybridopt.conic.sdp.structure.slack import sparse_slack
+
+        slack = sparse_slack(problem.data)
+        return 16.0 * len(problem.c) ** 2 + (80.0 * problem.data.layout.length if slack is None else slack.bytes)
 
     def solve(self, problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
         from .phases import solve

@@ -5,19 +5,21 @@ The second term stands in for a box: it gives an unbounded region a centre, but 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hybridopt.arrays import Floats, norm
-from hybridopt.blocks import algebra
 from hybridopt.blocks.schur.dense import factor_matrix, solve_ranked
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.structure.slack import SparseSlack, sparse_slack
 from hybridopt.errors import NumericalError
 from hybridopt.linalg.repair import replace_eigenvalues, shift_eigenvalues
 
 from . import SDPCutOptions
-from .derivatives import FORMS
+from .dense import ByInverse, ByRoot, Dense
+from .form import Form
 
 _RADIUS = 1e3  # the first R, in units of the norm of F_0
 _GROWTH = 3.0  # R grows in few large steps, since each one moves the centre
@@ -30,7 +32,7 @@ class Interior:
 
     x: Floats
     slack: Floats
-    factor: Floats
+    factor: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +40,26 @@ class NewtonSystem:
     """With gradient -g and Hessian H, the Newton step for `c'x / mu` is `centring - descent / mu`."""
 
     point: Interior
-    inverse: Floats
+    inverse: Any
     stiffness: float  # 1 / R^2
     g: Floats
     centring: Floats  # H^-1 g
     descent: Floats  # H^-1 c
 
 
+def _form(problem: SDPData, operator: Operator, name: str) -> Form:
+    slack = SparseSlack(problem) if name == "factor" else sparse_slack(problem) if name == "cheapest" else None
+    if slack is None:
+        return {"cheapest": Dense, "inverse": ByInverse, "sqrt": ByRoot}[name](problem, operator)
+    from .sparse import ByFactor, ByFactorAndInverse  # only now, since most solves need none of their kernels
+
+    return (ByFactorAndInverse if name != "factor" and slack.needs_inverse else ByFactor)(problem, operator, slack)
+
+
 class Barrier:
     def __init__(self, problem: SDPData, options: SDPCutOptions) -> None:
         self.operator, self.units, self._options = Operator(problem), problem.units, options
-        self.derivatives = FORMS[options.derivatives](problem, self.operator)
+        self.form = _form(problem, self.operator, options.derivatives)
         self._matrix = np.zeros((len(problem.c),) * 2)
         self.latest: NewtonSystem | None = None
         self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
@@ -56,11 +67,8 @@ class Barrier:
 
     def interior(self, x: Floats) -> Interior | None:
         slack = self.operator.slack(x)
-        factor = self.operator.unpack(slack)
-        return Interior(x, slack, factor) if algebra.factor_in_place(self.operator.layout, factor) else None
-
-    def log_det(self, point: Interior) -> float:
-        return algebra.log_det(self.operator.layout, point.factor)
+        factor = self.form.factor(slack)
+        return None if factor is None else Interior(x, slack, factor)
 
     def make_room(self, x: Floats) -> None:
         """Enlarge R if the objective pushed x outward: the barrier alone keeps `|x|^2 / R^2` below the order."""
@@ -70,11 +78,11 @@ class Barrier:
 
     def newton_system(self, point: Interior, stiffness: float | None = None) -> NewtonSystem:
         stiffness = self.radius**-2 if stiffness is None else stiffness
-        inverse = self.derivatives.inverse(point.slack, point.factor)
+        inverse = self.form.inverse(point.slack, point.factor)
         self.latest = None
         self._factor(point, inverse, stiffness)
-        g = self.derivatives.traces(point.slack, inverse) - stiffness * point.x
-        centring, descent = (solve_ranked(self._matrix, self.derivatives.order, v) for v in (g, self.operator.c))
+        g = self.form.traces(point.slack, inverse) - stiffness * point.x
+        centring, descent = (solve_ranked(self._matrix, self.form.order, v) for v in (g, self.operator.c))
         self.latest = NewtonSystem(point, inverse, stiffness, g, centring, descent)
         return self.latest
 
@@ -82,13 +90,13 @@ class Barrier:
         """Solve with a system's Hessian, which is factored again if another has taken its place."""
         if self.latest is None or self.latest.point is not system.point:
             self.newton_system(system.point, system.stiffness)
-        return solve_ranked(self._matrix, self.derivatives.order, rhs)
+        return solve_ranked(self._matrix, self.form.order, rhs)
 
-    def _factor(self, point: Interior, inverse: Floats, stiffness: float) -> None:
+    def _factor(self, point: Interior, inverse: Any, stiffness: float) -> None:
         matrix, repair = self._matrix, self._options.hessian_repair
         diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
         for attempt in range(1 if repair == "none" else 1 + _REPAIRS):
-            self.derivatives.hessian(point.slack, inverse, matrix)
+            self.form.hessian(point.slack, inverse, matrix)
             diagonal += stiffness
             if attempt and np.isfinite(matrix).all():
                 scale = np.sqrt(np.abs(diagonal))

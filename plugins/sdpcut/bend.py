@@ -10,7 +10,6 @@ from collections.abc import Callable
 from functools import partial
 
 from hybridopt.arrays import Floats
-from hybridopt.blocks.boundary import step_to_boundary
 
 from .barrier import Barrier, NewtonSystem
 from .cuts import Cut
@@ -25,7 +24,7 @@ def _value(barrier: Barrier, cut: Cut, stiffness: float, x: Floats) -> float:
     point = barrier.interior(x) if room > 0 else None
     if point is None:
         return math.inf
-    return stiffness * float(x @ x) / 2 - cut.weight * math.log(room) - barrier.log_det(point)
+    return stiffness * float(x @ x) / 2 - cut.weight * math.log(room) - barrier.form.log_det(point.factor)
 
 
 def _best_bend(value: Callable[[float], float], bend: float) -> tuple[float, float]:
@@ -45,15 +44,14 @@ def bent(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Floats) -> Floa
     """Return the chord, or the straight step if that is better."""
     operator, inverse, point, c = barrier.operator, system.inverse, system.point, barrier.operator.c
     change = operator.combine(step)
-    curvature = operator.pack_product(inverse, operator.times(change, operator.sandwich(inverse, change, inverse)))
+    curvature = barrier.form.curvature(point.slack, inverse, change)
     turn, room = barrier.solve(operator.measure(curvature), system), cut.level - c @ point.x
     turn -= system.descent * (c @ turn) / (room * room / cut.weight + c @ system.descent)
 
     def value(t: float, bend: float) -> float:
         return _value(barrier, cut, system.stiffness, point.x + t * step + bend * t * t * turn)
 
-    slack = operator.unpack(point.slack)
-    t = _FIRST * step_to_boundary(operator.layout, slack, point.factor, operator.unpack(change), 2.0, 0.05)
+    t = _FIRST * barrier.form.reach(point.slack, point.factor, change, 2.0, 0.05)
     best, least, bend, previous = step, value(t, 0.0), _BEND, math.inf
     for _ in range(_TRIALS):
         bend, found = _best_bend(partial(value, t), bend)

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from hybridopt.arrays import Floats
-from hybridopt.blocks import algebra
-from hybridopt.blocks.boundary import step_to_boundary
 from hybridopt.conic.sdp.operator import Operator
 from hybridopt.conic.sdp.refine import refine_dual
 
@@ -42,18 +40,17 @@ def _bound(operator: Operator, system: NewtonSystem, force: float) -> Bound | No
     return Bound(x, system.stiffness, mu, step, value, float(gap), residual) if gap > 0 else None
 
 
-def best_bound(operator: Operator, system: NewtonSystem, force: float) -> Bound | None:
+def best_bound(barrier: Barrier, system: NewtonSystem, force: float) -> Bound | None:
     """Look for a dual point at `1 / mu = force` or where x is most central, and make its gap small."""
+    operator, form = barrier.operator, barrier.form
     central = float(operator.c @ system.centring / (operator.c @ system.descent))
     base, slope = system.point.slack - operator.combine(system.centring), operator.combine(system.descent)
     for trial in (force, central):
         if not trial > 0:
             continue
-        matrix = operator.unpack(base + trial * slope)
-        if (factor := algebra.cholesky(operator.layout, matrix)) is not None:
-            further = step_to_boundary(
-                operator.layout, matrix, factor, operator.unpack(slope), _FURTHEST * trial, 0.02
-            )
+        matrix = base + trial * slope
+        if (factor := form.factor(matrix)) is not None:
+            further = form.reach(matrix, factor, slope, _FURTHEST * trial, 0.02)
             return _bound(operator, system, trial + _SHARE * further)
     return None
 
@@ -66,14 +63,15 @@ def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
         assert point is not None
         system = barrier.newton_system(point, bound.stiffness)
     inverse, scale = system.inverse, barrier.units.gap_scale(bound.value, bound.value)
-    dual = bound.mu * (inverse - operator.sandwich(inverse, operator.combine(bound.step), inverse))
+    dual = bound.mu * barrier.form.dual(inverse, operator.combine(bound.step))
 
     def excess(miss: Floats) -> float:
         return barrier.units.harm(miss, x, scale) * scale / (_HARMLESS * bound.gap)
 
     return refine_dual(
         operator,
-        (inverse, inverse),
+        partial(barrier.form.sandwich, inverse),
+        barrier.form.pack,
         partial(barrier.solve, system=system),
         dual,
         operator.c + bound.residual,

@@ -2,7 +2,7 @@
 
     g(t) = -sum_k log(1 + t lambda_k) - w log(1 + t lambda_cut) + linear t + quadratic t^2 / 2,
 
-where the lambda_k are the direction's `boundary.spectrum`.
+where the lambda_k are the eigenvalues of `S^-1 dS`.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,10 @@ import numpy as np
 from hybridopt.arrays import Floats
 from hybridopt.runtime.jit import inner, kernel
 
+from .form import Form
+
 _MOST_STEPS = 200
+_ROUGH, _NARROW = 0.15, 0.03  # a decrement, and a relative bracket, that end a search on matrices
 _FAR = 1e30  # stands for the boundary along a direction that has none
 
 
@@ -24,7 +27,7 @@ class BarrierLine(NamedTuple):
     quadratic: float
 
 
-@inner
+@kernel
 def _derivatives(line: BarrierLine, step: float) -> tuple[float, float]:
     share = line.cut / (1.0 + step * line.cut)
     slope = line.linear + step * line.quadratic - line.weight * share
@@ -70,6 +73,30 @@ def bisection_step(line: BarrierLine, tolerance: float) -> float:
         if np.abs(slope) <= tolerance:
             return step
         low, high = (step, high) if slope < 0.0 else (low, step)
+    return low
+
+
+def step_on_matrices(
+    line: BarrierLine, form: Form, slack: Floats, change: Floats, decrement: float, bisect: bool
+) -> float:
+    """Minimise g with no eigenvalues, from a factor of `S + t dS` at each trial. `line` has the other terms."""
+    low, high = 0.0, -1.0 / line.cut if line.cut < 0 else np.inf
+    step = min(1.0, 0.5 * high)
+    for _ in range(_MOST_STEPS):
+        if (factor := form.factor(moved := slack + step * change)) is None:
+            high = step
+        else:
+            trace, square = form.powers(form.inverse(moved, factor), change)
+            slope, curvature = _derivatives(line, step)
+            slope, curvature = slope - trace, curvature + square
+            if not slope * slope > min(_ROUGH, decrement**2) ** 2 * curvature:
+                return step
+            low, high = (step, high) if slope < 0.0 else (low, step)
+            step -= slope / curvature
+        if high - low < _NARROW * low:
+            break
+        if not low < step < high or (bisect and high < np.inf):
+            step = 0.5 * (low + high)
     return low
 
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from hybridopt.arrays import Floats
-from hybridopt.blocks.boundary import spectrum
 from hybridopt.errors import NumericalError
 
 from . import SDPCutOptions
@@ -13,7 +14,7 @@ from .barrier import Barrier, Interior, NewtonSystem
 from .bend import bent
 from .cuts import QUADRATIC_REGION, Cut, Step
 from .dual import Bound, best_bound
-from .linesearch import BarrierLine, bisection_step, damped_step, exact_step
+from .linesearch import BarrierLine, bisection_step, damped_step, exact_step, step_on_matrices
 
 _SEARCH_TOLERANCE = 1e-6
 # The line's minimum lies so near the boundary that the next steps would crawl; more so once they have.
@@ -42,7 +43,7 @@ def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, fl
     while True:
         objectives.append(objective := float(c @ point.x))
         step = cut.newton_step(c, system)
-        found = best_bound(operator, system, step.force)
+        found = best_bound(barrier, system, step.force)
         bound = found or bound
         yield State(point.x, objective, bound, cut, step.decrement)
         if not math.isfinite(step.decrement) or _is_stuck(objectives):
@@ -75,8 +76,10 @@ def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Step) -
     operator, point, options = barrier.operator, system.point, cut.options
     if options.line_search == "damped":
         return damped_step(step.decrement)
+    change = operator.combine(step.x)
+    spectrum = None if options.line_search == "matrices" else barrier.form.spectrum(point.factor, change)
     line = BarrierLine(
-        spectrum(operator.layout, point.factor, operator.unpack(operator.combine(step.x))),
+        np.zeros(0) if spectrum is None else spectrum,
         float(cut.weight),
         float(operator.c @ step.x / (operator.c @ point.x - cut.level)),
         float(system.stiffness * (point.x @ step.x)),
@@ -84,6 +87,8 @@ def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Step) -
     )
     # Near the centre g' is too flat for bisection, so the paper hands over to the exact search.
     bisect = options.line_search == "bisection" and step.decrement >= QUADRATIC_REGION
+    if spectrum is None:
+        return step_on_matrices(line, barrier.form, point.slack, change, step.decrement, bisect)
     return (bisection_step if bisect else exact_step)(line, _SEARCH_TOLERANCE)
 
 

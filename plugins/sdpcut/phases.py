@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.blocks.entries import Entries
 from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.sdp.factored import FactoredPoint
 from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.errors import NumericalError
@@ -20,7 +22,7 @@ from .barrier import Barrier
 from .dual import Bound, dual_matrix
 from .loop import State, cut_and_centre
 
-_ITERATIONS = {"exact": 1000, "bisection": 1000, "damped": 10_000}
+_ITERATIONS = {"exact": 1000, "bisection": 1000, "matrices": 1000, "damped": 10_000}
 _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outside it began
 
 _BEYOND_USE = 1e-3  # a gap this far below the tolerance shows that rounding, not the gap, is what is left
@@ -32,7 +34,7 @@ def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Poi
     x = np.zeros(len(problem.c)) if start is None else start.x
     barrier = Barrier(problem, options)
     try:
-        with barrier.derivatives.thread_policy():
+        with barrier.form.thread_policy():
             if barrier.interior(x) is None:
                 monitor.phase = "sdpcut: start"
                 if (found := _find_interior(problem, barrier, x, options, monitor)) is None:
@@ -58,8 +60,8 @@ def _states(
     return (state for _, state in zip(counter, cut_and_centre(barrier, point, options, floor), strict=False))
 
 
-def _point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point:
-    return Point(x, dual_matrix(barrier, bound) if bound else np.zeros(barrier.operator.layout.length))
+def _point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point | FactoredPoint:
+    return barrier.form.point(x, dual_matrix(barrier, bound) if bound else None)
 
 
 def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch) -> None:
@@ -67,7 +69,7 @@ def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Moni
 
     So without a verdict the points of least estimate may be spoilt, and earlier ones are verified too.
     """
-    landmarks: list[tuple[float, Callable[[], Point]]] = []
+    landmarks: list[tuple[float, Callable[[], Any]]] = []
     try:
         for error, point in _report_states(barrier, x, options, monitor, rays):
             if not landmarks or error < _LANDMARK_SPACING * landmarks[-1][0]:
@@ -82,7 +84,7 @@ def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Moni
 
 def _report_states(
     barrier: Barrier, first: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch
-) -> Iterator[tuple[float, Callable[[], Point]]]:
+) -> Iterator[tuple[float, Callable[[], Any]]]:
     """Report each iterate, and yield its estimated error with the function that builds its point."""
     units = barrier.units
     for x, objective, bound, cut, decrement in _states(barrier, first, options, monitor):
@@ -127,7 +129,8 @@ def _find_interior(
             operator.constant = operator.constant - 2 * shift * operator.on_diagonal
             return x
         if bound is not None and bound.value > bound.gap:
-            RayWatch(problem, monitor).offer_dual(dual_matrix(lifted, bound))
+            ray = lifted.form.point(x, dual_matrix(lifted, bound))
+            RayWatch(problem, monitor).offer_dual((ray if isinstance(ray, Point) else ray.expanded(problem)).dual)
         best = partial(_point, barrier, x, None)
         if monitor.report(best, math.inf, float(problem.c @ x), outside=shift, decrement=decrement):
             break

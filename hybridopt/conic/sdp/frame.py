@@ -11,7 +11,7 @@ from hybridopt.conic.verdict import ConicVerdict
 from hybridopt.engine import registry
 from hybridopt.engine.frame import Frame, Verdict
 from hybridopt.engine.monitor import Iteration, built
-from hybridopt.engine.protocol import Solver
+from hybridopt.engine.protocol import Solver, presolve_level
 from hybridopt.errors import InputError, NumericalError, TooLargeError
 from hybridopt.runtime import memory
 
@@ -35,13 +35,9 @@ _MOST_UNFACTORED = 10**7  # matrix entries of a point that is only a placeholder
 _MOST_PLOTTED = 40_000  # matrix entries; restoring each iterate of a larger problem would slow the solve
 
 
-def _level(solver: Solver) -> str:
-    return getattr(solver, "presolve", "full")
-
-
-def _verifying_bytes(problem: SDP, solver: Solver) -> float:
+def _verifying_bytes(problem: SDP, level: str) -> float:
     layout = problem.data.layout
-    dense = 8.0 * _DENSE_COPIES * layout.length if _level(solver) == "full" else 0.0
+    dense = 8.0 * _DENSE_COPIES * layout.length if level == "full" else 0.0
     return _BYTES_A_ROW * layout.order + dense
 
 
@@ -54,25 +50,23 @@ class SDPFrame(Frame):
         """Given `face_value`, the greatest `F_0.Y` on the face, presolve leaves the face alone."""
         self._face_value = face_value
         self.problem, self._data, self._tol = problem, problem.data, tol
-        self._takes_factors = _level(solver) == "sparse"
-        if _verifying_bytes(problem, solver) > memory.available():
+        level = self._level(solver)
+        self._takes_factors = level == "sparse"
+        if _verifying_bytes(problem, level) > memory.available():
             self._require_memory(problem, solver)
         zero_cone = issubclass(Conic, solver.accepts)
-        self._presolved = Presolved(
-            problem.data, _level(solver), tol, faces=face_value is None, zero_cone=zero_cone
-        )
+        self._presolved = Presolved(problem.data, level, tol, faces=face_value is None, zero_cone=zero_cone)
         self._reduced = self._presolved.working
         self.working = SDP.of(self._reduced) if self._presolved.steps else problem
         self.settled = self._presolved.proof
-        if (
-            self.settled is None
-            and _level(solver) != "none"
-            and 0 in (len(self._reduced.c), self._reduced.layout.order)
-        ):
+        if self.settled is None and level != "none" and 0 in (len(self._reduced.c), self._reduced.layout.order):
             self.settled = self.last_resort()
         if self.settled is None:
             self._require_memory(self.working, solver)
         self.notes = self._describe()
+
+    def _level(self, solver: Solver) -> str:
+        return presolve_level(solver, self.problem)
 
     def cautious(self, solver: Solver, reached: Iteration) -> Frame | None:
         value = -reached.objective if self.problem.is_standard else reached.dual_objective
@@ -83,7 +77,7 @@ class SDPFrame(Frame):
 
     def _require_memory(self, working: SDP, solver: Solver) -> None:
         def need(method: Solver) -> float:
-            return _verifying_bytes(self.problem, method) + _solving_bytes(working, method)
+            return _verifying_bytes(self.problem, self._level(method)) + _solving_bytes(working, method)
 
         try:
             memory.require(need(solver), f"solving this problem with {solver.name}")

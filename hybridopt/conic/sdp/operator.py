@@ -1,5 +1,6 @@
 """An SDP's linear map `x -> sum x_i F_i`, its adjoint, and the Schur product built from them."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,8 +50,11 @@ class Operator:
         self.size = len(self.multiplicity)
         self.constant = sums(index[:constants], entries.value[:constants], self.size)
         self.rows = (entries.starts(len(self.c))[1:], index, entries.value)
-        self._work = np.empty(self.layout.widest**2)
         self.has_small_blocks = bool(np.any(self.layout.is_psd & (self.layout.orders < LANCZOS_FROM)))
+
+    @cached_property
+    def _work(self) -> Floats:
+        return np.empty(self.layout.widest**2)
 
     def matrix(self) -> Any:
         """Return the SciPy sparse matrix whose row i is F_i, packed."""

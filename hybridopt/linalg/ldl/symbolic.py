@@ -25,8 +25,23 @@ class Panels(NamedTuple):
     offsets: Ints  # where its numbers begin, then their count
 
 
+class Supernodes(NamedTuple):
+    """In `order`, supernode k has the columns from `first[k]` on. Children come before their parents."""
+
+    order: Ints
+    first: Ints
+    parent: Ints
+    row_starts: Ints
+    rows: Ints  # rising, so its own columns come first
+
+
 def analyse(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> tuple[Ints, Panels]:
     """Return an order with the same fill in which supernodes are consecutive, and the factor's panels."""
+    nodes = supernodes(order, row, col, cliques, weak)
+    return nodes.order, _split(nodes.first, nodes.row_starts, nodes.rows)
+
+
+def supernodes(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> Supernodes:
     n = len(order)
     position = np.argsort(order)
     starts, earlier = _lower_rows(n, *_edges(position, row, col, cliques))
@@ -45,7 +60,7 @@ def analyse(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Flags) ->
     rows = np.empty(row_starts[-1], dtype=np.int64)
     starts, earlier = _lower_rows(n, *_edges(np.argsort(order), row, col, cliques))
     _collect_rows(starts, earlier, supernode, above, row_starts[:-1].copy(), work, rows)
-    return order, _split(first, supernode, row_starts, rows)
+    return Supernodes(order, first, above, row_starts, rows)
 
 
 def _edges(position: Ints, row: Ints, col: Ints, cliques: Cliques) -> tuple[Ints, Ints]:
@@ -131,7 +146,8 @@ def _collect_rows(
                 node = above[node]
 
 
-def _split(first: Ints, supernode: Ints, row_starts: Ints, rows: Ints) -> Panels:
+def _split(first: Ints, row_starts: Ints, rows: Ints) -> Panels:
+    supernode = np.repeat(np.arange(len(first) - 1), np.diff(first))
     within = np.arange(len(supernode)) - first[supernode]
     columns = np.flatnonzero(within % WIDEST == 0)
     begins = row_starts[supernode[columns]] + within[columns]
