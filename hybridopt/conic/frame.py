@@ -11,7 +11,7 @@ import numpy as np
 from ..engine.frame import Frame, Verdict
 from ..engine.monitor import Iteration, built
 from ..engine.problem import Problem
-from ..engine.protocol import Solver
+from ..engine.protocol import Solver, presolve_level
 from ..engine.result import Result
 from ..errors import InputError
 from . import certificates, solution_file
@@ -27,7 +27,7 @@ class ConicFrame(Frame):
     def __init__(self, problem: ConeProblem, solver: Solver, tol: float) -> None:
         self.problem, self._data, self._tol = problem, problem.conic, tol
         if issubclass(Conic, solver.accepts):
-            self._follow(NativeRoute(self._data, solver))
+            self._follow(NativeRoute(self._data, presolve_level(solver, problem)))
         else:
             self._follow(LiftedRoute(problem.lifting, problem.lifting.sdp.frame(solver, tol)))
         if Problem in solver.accepts:  # such a solver hands the problem on as it is

@@ -6,15 +6,19 @@ from typing import Any, Protocol
 
 from ..engine.frame import Frame
 from ..engine.monitor import Iteration
-from ..engine.protocol import Solver, presolve_level
+from ..engine.protocol import Solver
 from ..errors import NumericalError
 from . import certificates
+from .chordal.plan import cliques_note
 from .data import ConicData
 from .lifting import Lifting
 from .point import ConicPoint
 from .presolve import presolved
+from .presolve.decomposition import Decomposition, splits_of
 from .problem import Conic
 from .sdp.point import Point
+
+_AFFORDABLE = 1e11  # operations of an iteration, up to which whole cones are a fallback for their cliques
 
 
 class Route(Protocol):
@@ -37,13 +41,20 @@ class Route(Protocol):
 
 
 class NativeRoute:
-    def __init__(self, problem: ConicData, solver: Solver) -> None:
-        self._chain = presolved(problem, presolve_level(solver, Conic.of(problem)))
+    def __init__(self, problem: ConicData, level: str) -> None:
+        self._chain = presolved(problem, level)
         reduced = self._chain.after
         self.working, self.is_settled = Conic.of(reduced), False
         sizes = zip(("variables", "rows"), problem.A.shape[::-1], reduced.A.shape[::-1], strict=True)
         changes = [f"{name} {old} -> {new}" for name, old, new in sizes if old != new]
         self.notes: tuple[str, ...] = (f"presolve: {', '.join(changes)}",) if changes else ()
+        self._splits = [
+            split
+            for step in self._chain.steps
+            if isinstance(step, Decomposition)
+            for split in splits_of(step.before)
+        ]
+        self.notes = cliques_note(self._splits) + self.notes
 
     def enter(self, point: ConicPoint) -> ConicPoint:
         return self._chain.reduce(point)
@@ -59,8 +70,9 @@ class NativeRoute:
         units = self._chain.after.units
         return units.objective(objective), units.objective(bound)
 
-    def cautious(self, solver: Solver, reached: Iteration) -> None:
-        return None
+    def cautious(self, solver: Solver, reached: Iteration) -> "NativeRoute | None":
+        is_affordable = 0 < sum(split.whole_flops for split in self._splits) <= _AFFORDABLE
+        return NativeRoute(self._chain.before, "sparse") if is_affordable else None
 
 
 class LiftedRoute:

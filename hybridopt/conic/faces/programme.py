@@ -7,6 +7,7 @@ import numpy as np
 from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread
 
 _MOST_ROUNDS, _NEWTON_STEPS, _MOST_DENSE_FLOPS = 40, 8, 2e7
+_DENSE_FLOPS_A_NONZERO = 1e4  # a tenth of what the linear programme takes
 _MOST_NONZEROS = 50_000  # of a programme; a larger one could take longer than the solve
 
 
@@ -55,7 +56,7 @@ def _solved(system: Inequalities) -> tuple[Floats, Flags] | None:
         value = value / peaks(row, np.abs(value), len(rows))[row]
         widths = peaks(col, np.abs(value), len(cols))
         value, of_col = value / widths[col], of_col / widths
-    if len(rows) * len(cols) ** 2 <= _MOST_DENSE_FLOPS:
+    if len(rows) * len(cols) ** 2 <= max(_MOST_DENSE_FLOPS, _DENSE_FLOPS_A_NONZERO * len(value)):
         matrix = np.zeros((len(rows), len(cols)))
         matrix[row, col] = value
         if _rows_cancel(matrix, is_equation):

@@ -5,9 +5,11 @@ its separator A, column by column. A *front* is the lower triangle of a whole cl
 
     the factor has the panels [C^-1; L], where S_NN = C C' and S_AN = L C' once the children are eliminated;
     the roots are R, where Z_AA = R R';
-    F scaled has the panels [G; sqrt(2) R' (F_AN C^-T - L G)] with G = C^-1 F_NN C^-T, and the children's share in F.
+    F scaled has the panels [G; sqrt(2) R' (F_AN C^-T - L G)] with G = C^-1 F_NN C^-T.
 
-The inner product of F and E scaled is `trace(F Z E Z)`. On small matrices only BLAS's general product is fast.
+By then F has its children's share too.
+
+The inner product of F and E scaled is `trace(F Z E Z)`. On small matrices only `dgemm` is fast.
 """
 
 from typing import NamedTuple

@@ -1,0 +1,1 @@
+"""Splitting a large matrix cone into a small one for each clique of its sparsity pattern."""
