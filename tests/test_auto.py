@@ -8,7 +8,7 @@ from hybridopt import SDP, models
 from hybridopt.conic.sdp.verify import dimacs
 from hybridopt.engine import registry
 from hybridopt.solver import NumericalError, Point
-from hybridopt_plugins.auto.choice import choose
+from hybridopt_plugins.auto.blocks import choose
 
 from .support import assert_solved, planted
 
@@ -18,10 +18,11 @@ from .support import assert_solved, planted
     [
         (lambda: models.random_maxcut(20), ["ipm"]),
         (lambda: models.random_maxcut(150), ["lowrank", "ipm"]),
+        (lambda: models.random_maxcut(900, 2.0), ["lowrank", "sdpcut", "ipm"]),
         (lambda: models.random_theta(100, 4.0), ["ipm"]),
         (lambda: models.random_theta(100, 40.0), ["inexact"]),
         (lambda: models.random_theta(500, 4.0), ["ipm"]),
-        (lambda: models.random_theta(400, 40.0), ["lowrank", "inexact"]),
+        (lambda: models.random_theta(400, 40.0), ["blockdecomp", "lowrank", "inexact"]),
         (lambda: models.random_sdp(80, 5), ["ipm"]),
     ],
 )
@@ -33,7 +34,7 @@ def test_choice_follows_the_memory(monkeypatch):
     many_variables, large_block = models.random_theta(70, 30.0), models.random_theta(300, 2.0)
     monkeypatch.setenv("HYBRIDOPT_MEMORY_GB", "0.005")
     assert [choice.method for choice in choose(many_variables)] == ["inexact", "lowrank"]
-    assert choose(large_block)[0].method == "lowrank"
+    assert next(choose(large_block)).method == "lowrank"
 
 
 def test_says_why_and_names_the_method_that_solved():

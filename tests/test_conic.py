@@ -127,7 +127,9 @@ def test_sdp_methods_get_a_lifting(method, as_variables, seed, quadratic):
 
 
 def test_where_no_lifting_exists_the_message_names_the_method():
-    with pytest.raises(InputError, match="ipm knows no exponential or power cone; use auto or conic"):
+    with pytest.raises(
+        InputError, match="ipm knows no exponential or power cone; use auto or blockdecomp or conic"
+    ):
         hybridopt.solve(planted_conic(0, KINDS).problem(), "ipm")
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import hybridopt
 from hybridopt import SDP
 from hybridopt.models import lovasz_theta, maxcut, random_maxcut, random_sdp
-from hybridopt_plugins.blockdecomp.loop import longest_stretch
+from hybridopt_plugins.blockdecomp.extragradient import longest_stretch
 from hybridopt_plugins.hybrid import finish as hybrid
 from hybridopt_plugins.hybrid import sqp
 from hybridopt_plugins.lowrank import trust
@@ -204,9 +204,9 @@ def test_the_adaptive_step_is_the_largest_allowed(seed):
     assert (s - 1) ** 2 * moved + np.sum((s * new - old) ** 2) == pytest.approx(0.81 * (moved + old @ old))
 
 
-@pytest.mark.parametrize("options", [{"norm": "plain"}, {"adaptive": False}, {"dynamic": False, "theta": 1e-4}])
+@pytest.mark.parametrize("options", [{"norm": "plain"}, {"adaptive": False}, {"dynamic": False, "theta": 1e2}])
 def test_each_part_of_blockdecomp_saves_iterations(options):
-    problem = SDP.from_lmi(*planted(2, (8,), 20)[:3])
+    problem = models.random_theta(20)
     default, without = (hybridopt.solve(problem, "blockdecomp", tol=1e-4, **chosen) for chosen in ({}, options))
     assert default.status == "optimal"
     assert default.iterations < without.iterations

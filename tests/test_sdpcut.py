@@ -15,7 +15,7 @@ from hybridopt_plugins.sdpcut.barrier import Barrier
 
 from .support import EXAMPLE, EXAMPLE_OPTIMUM, assert_solved, planted, random_block, sdplib, whole
 
-VARIANTS = list(itertools.product(["exact", "bisection", "damped"], ["shift", "replace", "none"]))
+VARIANTS = list(itertools.product(["exact", "matrices", "bisection", "damped"], ["shift", "replace", "none"]))
 PRINTED = {
     "weight": 7,
     "epsilon": 1e-7,
@@ -43,7 +43,7 @@ def test_every_variant_solves_the_trusses(data, name, line_search, hessian_repai
     assert_solved(problem, result, float(value))
 
 
-@pytest.mark.parametrize("derivatives", ["factor", "inverse", "sqrt"])
+@pytest.mark.parametrize("derivatives", ["cheapest", "factor", "inverse", "sqrt"])
 def test_derivatives_match_finite_differences(derivatives):
     problem = models.random_lmi(4, 2, 3, seed=1)
     F0, *F = ([*problem.matrix(k), np.array([-1.0, -2.0]) if k == 0 else np.array([k, -1.0])] for k in range(5))
@@ -65,7 +65,7 @@ def test_derivatives_match_finite_differences(derivatives):
     np.testing.assert_allclose(curvature, problem.c, rtol=1e-3)
 
 
-@given(st.integers(0, 10**6), st.sampled_from(["factor", "inverse", "sqrt"]))
+@given(st.integers(0, 10**6), st.sampled_from(["cheapest", "factor", "inverse", "sqrt"]))
 def test_planted_optimum_without_a_start(seed, derivatives):
     case = planted(seed)
     problem = case.problem()

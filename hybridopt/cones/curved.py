@@ -10,6 +10,7 @@ from ..runtime.jit import tight_inner
 from .triples import Triple, cross, dot, plus, scaled
 
 NEWTON_STEPS, NEWTON_TOLERANCE = 60, 1e-9  # the error after the last step is the square of that
+PROJECTION_STEPS, PROJECTION_TOLERANCE = 200, 1e-15
 _LEAST_MOVE, _GREATEST_MOVE, _HALVINGS = 1e-20, 1e20, 16
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from ..arrays import Floats
 from ..runtime.jit import tight_inner
 from .base import Cone
-from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, Barrier, least_move
+from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, PROJECTION_STEPS, PROJECTION_TOLERANCE, Barrier, least_move
 from .kinds import Kind
 from .product import Product
-from .triples import Triple
+from .triples import Triple, plus, scaled
 
+_FAR = 1e18  # a ratio that stands for infinity
 CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # where minus the gradient is the point
 
 
@@ -75,3 +76,38 @@ def shadow(s: Triple) -> Triple:
             break
     u, w = -1 / (r * s[1]), (1 + 1 / r) / s[2]
     return u, 1 / s[1] + u + u * np.log(-w / u), w
+
+
+@tight_inner
+def _misfit(point: Triple, ratio: float) -> tuple[float, float]:
+    """Return Friberg's (2023) function, whose root is `x / y` at the nearest point, and its slope, both scaled."""
+    (x, y, z), scale = point, np.exp(-abs(ratio))
+    up, down = (1.0, scale * scale) if ratio > 0 else (scale * scale, 1.0)
+    value = ((ratio - 1) * x + y) * up - (x - ratio * y) * down - (ratio * (ratio - 1) + 1) * z * scale
+    slope = (ratio * x + y) * up + (x - (ratio - 1) * y) * down - (2 * ratio - 1) * z * scale
+    return value, slope - np.sign(ratio) * value
+
+
+@tight_inner
+def project(point: Triple) -> Triple:
+    x, y, z = point
+    if primal_depth(point) >= 0:
+        return point
+    if dual_depth((-x, -y, -z)) >= 0:
+        return 0.0, 0.0, 0.0
+    if x <= 0 and y <= 0:
+        return x, 0.0, max(z, 0.0)
+    low = max(1 - y / x if x > 0 else -_FAR, x / y if y < 0 else -_FAR, -_FAR)
+    high = min(1 - y / x if x < 0 else _FAR, x / y if y > 0 else _FAR, _FAR)
+    ratio = min(max(0.0, low), high)
+    for _ in range(PROJECTION_STEPS):
+        value, slope = _misfit(point, ratio)
+        low, high = (ratio, high) if value < 0 else (low, ratio)
+        moved, stride = ratio - value / slope, 1 + 2 * abs(ratio)
+        if min(abs(moved - ratio), high - low) <= PROJECTION_TOLERANCE * stride:
+            break
+        ratio = min(max(moved if low < moved < high else (low + high) / 2, ratio - stride), ratio + stride)
+    square = ratio * (ratio - 1) + 1
+    if ratio > 0:  # the part in the polar cone keeps its digits here
+        return plus(point, -(x - ratio * y) / square, (1.0, 1 - ratio, -np.exp(-ratio)))
+    return scaled(((ratio - 1) * x + y) / square, (ratio, 1.0, np.exp(ratio)))

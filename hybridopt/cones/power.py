@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..engine.options import checked
 from ..runtime.jit import tight_inner
 from .base import Cone
-from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, Barrier, least_move
+from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, PROJECTION_STEPS, PROJECTION_TOLERANCE, Barrier, least_move
 from .kinds import Kind
 from .product import Product
 from .triples import Triple
@@ -96,3 +96,33 @@ def shadow(s: Triple, alpha: float) -> Triple:
                 break
     u, v = (2 * alpha / r + 1 + alpha) / s[0], (2 * beta / r + 1 + beta) / s[1]
     return u, v, -s[2] * _mean((u, v, 0.0), alpha) ** 2 / (2 + 2 / r)
+
+
+@tight_inner
+def _raised(x: float, push: float) -> tuple[float, float]:
+    """Return the positive root r of `r (r - x) = push`, and the derivative of its logarithm by `push`."""
+    root = np.sqrt(x * x + 4 * push)
+    raised = (x + root) / 2 if x >= 0 else 2 * push / (root - x)
+    return raised, 1 / (raised * root)
+
+
+@tight_inner
+def project(point: Triple, alpha: float) -> Triple:
+    """Hien's (2015) equation for the nearest point's `|z|`, in the logarithm of its ratio to the rest of `|z|`."""
+    (x, y, z), beta = point, 1 - alpha
+    if z == 0 or primal_depth(point, alpha) >= 0:
+        return max(x, 0.0), max(y, 0.0), z
+    if dual_depth((-x, -y, -z), alpha) >= 0:
+        return 0.0, 0.0, 0.0
+    low, high, odds, u, v, kept = -2 * _ON_THE_AXIS, 2 * _ON_THE_AXIS, 0.0, x, y, z
+    for _ in range(PROJECTION_STEPS):
+        kept, rest = 1 / (1 + np.exp(-odds)), 1 / (1 + np.exp(odds))
+        push = z * z * kept * rest
+        (u, of_u), (v, of_v) = _raised(x, alpha * push), _raised(y, beta * push)
+        excess = np.log(kept * abs(z)) - alpha * np.log(u) - beta * np.log(v)
+        low, high = (odds, high) if excess < 0 else (low, odds)
+        moved = odds - excess / (rest - (alpha**2 * of_u + beta**2 * of_v) * push * (rest - kept))
+        if min(abs(moved - odds), high - low) <= 10 * PROJECTION_TOLERANCE * (1 + abs(odds)):
+            break
+        odds = moved if low < moved < high else (low + high) / 2
+    return u, v, kept * z

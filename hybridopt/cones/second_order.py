@@ -192,3 +192,16 @@ def _values(starts: Ints, places: Ints, ws: Floats, eta: Floats, values: Floats)
         for i in range(n):
             out[i], out[n + i], out[2 * n + i] = -square, u * unit * w[i], -v * unit * w[i]
         out[n], out[2 * n], out[3 * n], out[3 * n + 1] = u, v, 1.0, -1.0
+
+
+@tight_inner
+def project(point: Floats, out: Floats) -> None:
+    square = 0.0
+    for i in range(1, len(point)):
+        square += point[i] * point[i]
+    head, length = point[0], np.sqrt(square)
+    height = max(head, (head + length) / 2, 0.0)
+    share = 1.0 if length <= head else height / length if height > 0 else 0.0
+    for i in range(1, len(point)):
+        out[i] = share * point[i]
+    out[0] = height

@@ -21,6 +21,7 @@ from .kinds import Kind
 from .product import Product
 
 ROOT_TWO = 2**0.5
+_FEW = 6  # rows for each eigenvalue wanted, from which bisection beats finding them all
 
 
 class PSD(Cone):
@@ -165,6 +166,33 @@ def _pack(n: int, parts: int, matrix: Floats, coordinates: Floats) -> None:
         coordinates[at], at = matrix[parts * (i * n + i)], at + 1
 
 
+@kernel
+def _convert(n: int, parts: int, to_matrix: bool, coordinates: Floats, matrix: Floats) -> None:
+    if to_matrix:
+        _unpack(n, parts, coordinates, matrix)
+    else:
+        _pack(n, parts, matrix, coordinates)
+
+
+def matrix_of(order: int, is_complex: bool, coordinates: Floats) -> np.ndarray:
+    matrix = np.empty((order, order), dtype=complex if is_complex else float)
+    _convert(int(order), COMPLEX if is_complex else REAL, True, coordinates, matrix.view(float).ravel())
+    return matrix
+
+
+def coordinates_of(matrix: np.ndarray) -> Floats:
+    """Return those of a square matrix's Hermitian part."""
+    n, parts = len(matrix), COMPLEX if np.iscomplexobj(matrix) else REAL
+    _convert(
+        n,
+        parts,
+        False,
+        out := np.empty(n + parts * n * (n - 1) // 2),
+        np.ascontiguousarray(matrix).view(float).ravel(),
+    )
+    return out
+
+
 @inner
 def _congruence(n: int, parts: int, factor: Floats, coordinates: Floats, work: Floats, out: Floats) -> None:
     """Set `out = factor* M factor`, for the matrix M with these coordinates."""
@@ -178,6 +206,39 @@ def sandwich(n: int, parts: int, matrix: Floats, coordinates: Floats, work: Floa
     """Set `out` to the coordinates of `matrix* M matrix`. `work` has two rows."""
     _congruence(n, parts, matrix, coordinates, work[0], work[1])
     _pack(n, parts, work[1], out)
+
+
+@inner
+def project(n: int, parts: int, positives: int, point: Floats, work: Floats, out: Floats) -> int:
+    """Write the nearest PSD matrix, and return its rank. `positives` is a guess of that; `work` has two rows.
+
+    It is built from the side of the spectrum that has fewer eigenvalues, and if they are few only they are found.
+    """
+    matrix, vectors, values, length = work[0], work[1], np.empty(n), n + parts * n * (n - 1) // 2
+    sign, first, count = -1.0 if 2 * positives > n else 1.0, 0, -1
+    if _FEW * min(positives, n - positives) + _FEW <= n:
+        for i in range(length):
+            out[i] = sign * point[i]
+        _unpack(n, parts, out, matrix)
+        count = hermitian.positive_eigenvectors(n, parts, matrix, values, vectors)
+    if count < 0:
+        _unpack(n, parts, point, vectors)
+        if not hermitian.eigenvectors(n, parts, vectors, values):
+            values[:] = np.nan
+        while first < n and values[first] <= 0.0:
+            first += 1
+        sign, first, count = (-1.0, 0, first) if 2 * first < n else (1.0, first, n - first)
+    for j in range(first, first + count):
+        root, column = np.sqrt(abs(values[j])), vectors[parts * n * j :]
+        for i in range(parts * n):
+            column[i] *= root
+    hermitian.outer(n, parts, count, vectors[parts * n * first :], matrix)
+    _pack(n, parts, matrix, out)
+    if sign > 0:
+        return count
+    for i in range(length):
+        out[i] += point[i]
+    return n - count
 
 
 @kernel

@@ -127,6 +127,14 @@ class Monitor:
             if spent or self.finished:
                 return
 
+    def spend(self, steps: int) -> int:
+        """Count up to `steps` further iterations that get no line of their own. Return how many it allows."""
+        run = self.run
+        if run.max_iter is not None:
+            steps = max(0, min(steps, run.max_iter - run.iterations - 1))
+        run.iterations += steps
+        return steps
+
     def report(
         self, point: Any, error: float, objective: float, dual_objective: float = math.nan, **values: float
     ) -> bool:

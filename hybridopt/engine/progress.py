@@ -1,5 +1,6 @@
 """Noticing that a method has stalled."""
 
+import bisect
 import math
 
 
@@ -27,3 +28,22 @@ class Progress:
             elif self._in_one_step and measure < best:
                 self._bests[index] = measure
         return self.idle == 0
+
+
+class Rate:
+    """Predicts the steps that a linearly convergent method still needs, from the later half of those so far."""
+
+    def __init__(self) -> None:
+        self._steps: list[float] = []
+        self._bests: list[float] = []
+
+    def observe(self, steps: float, error: float) -> None:
+        self._steps.append(steps)
+        self._bests.append(min(self._bests[-1] if self._bests else math.inf, error))
+
+    def steps_to(self, goal: float) -> float:
+        middle = max(bisect.bisect_right(self._steps, self._steps[-1] / 2) - 1, 0)
+        before, now = self._bests[middle], self._bests[-1]
+        if not 0 < now < before < math.inf:
+            return math.inf
+        return (self._steps[-1] - self._steps[middle]) * max(math.log(now / goal), 1.0) / math.log(before / now)

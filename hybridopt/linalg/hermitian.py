@@ -9,7 +9,21 @@ import numpy as np
 from ..arrays import Floats
 from ..runtime.jit import inner, signed
 from . import dense
-from .lapack import LOWER, NO_VECTORS, VECTORS, dgemm, zgemm, zheev, zheevd, zpotrf
+from .lapack import (
+    ADJOINT,
+    BY_VALUE,
+    LOWER,
+    NO_VECTORS,
+    PLAIN,
+    VECTORS,
+    dgemm,
+    dsyevr,
+    zgemm,
+    zheev,
+    zheevd,
+    zheevr,
+    zpotrf,
+)
 
 REAL, COMPLEX = 1, 2
 _WORK_A_ROW, _WORK_BESIDES = 70, 4200  # complex numbers, for LAPACK's blocked reductions
@@ -57,3 +71,31 @@ def eigenvectors(n: int, parts: int, matrix: Floats, values: Floats) -> bool:
     size = n * n + _WORK_A_ROW * n + _WORK_BESIDES
     work, reals, indices = np.empty(2 * size), np.empty(2 * n * n + 5 * n + 1), np.empty(5 * n + 3, dtype=np.int32)
     return zheevd(VECTORS, LOWER, n, matrix, n, values, work, size, reals, len(reals), indices, len(indices)) == 0
+
+
+@inner
+def positive_eigenvectors(n: int, parts: int, matrix: Floats, values: Floats, vectors: Floats) -> int:
+    """Destroy a Hermitian matrix, and return how many eigenvalues are positive, or -1. Only those are computed."""
+    bound = 1.001 * np.sqrt(dense.dot(parts * n * n, matrix, matrix))
+    if not 0.0 < bound < np.inf:
+        return 0 if bound == 0.0 else -1
+    size, found, supports = _WORK_A_ROW * n + _WORK_BESIDES, np.zeros(1, np.int32), np.empty(2 * n, np.int32)
+    work, reals, indices = np.empty(parts * size), np.empty(24 * n), np.empty(10 * n, np.int32)
+    # fmt: off
+    if parts == REAL:
+        failed = dsyevr(VECTORS, BY_VALUE, LOWER, n, matrix, n, 0.0, bound, 0, 0, 0.0, found, values, vectors, n,
+                        supports, work, size, indices, len(indices))
+    else:
+        failed = zheevr(VECTORS, BY_VALUE, LOWER, n, matrix, n, 0.0, bound, 0, 0, 0.0, found, values, vectors, n,
+                        supports, work, size, reals, len(reals), indices, len(indices))
+    # fmt: on
+    return -1 if failed else found[0]
+
+
+@inner
+def outer(n: int, parts: int, count: int, columns: Floats, out: Floats) -> None:
+    """Set `out = columns columns*`."""
+    if parts == REAL:
+        dgemm(PLAIN, ADJOINT, n, n, count, 1.0, columns, n, columns, n, 0.0, out, n)
+    else:
+        zgemm(PLAIN, ADJOINT, n, n, count, 1.0, columns, n, columns, n, 0.0, out, n)

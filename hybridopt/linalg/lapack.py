@@ -18,13 +18,14 @@ from numba.extending import get_cython_function_address, intrinsic
 
 LOWER, UPPER, PLAIN, TRANSPOSED, LEFT, RIGHT, VECTORS = (np.uint8(ord(letter)) for letter in "LUNTLRV")
 NO_VECTORS = NON_UNIT = PLAIN
+BY_VALUE = VECTORS
 UNIT, ADJOINT = UPPER, np.uint8(ord("C"))
 
 
 def _bind(library: str, name: str) -> Any:
     symbol = f"hybridopt_{name}"
     llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
-    number = types.complex128 if name.startswith("z") else types.float64
+    number = types.complex128 if name == "zgemm" else types.float64
 
     def address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, types.Array):
@@ -65,9 +66,11 @@ dpotri = _bind("lapack", "dpotri")
 dstev = _bind("lapack", "dstev")
 dsyev = _bind("lapack", "dsyev")
 dsyevd = _bind("lapack", "dsyevd")
+dsyevr = _bind("lapack", "dsyevr")
 dsygst = _bind("lapack", "dsygst")
 dsytrs = _bind("lapack", "dsytrs")
 dtrtri = _bind("lapack", "dtrtri")
 zheev = _bind("lapack", "zheev")
 zheevd = _bind("lapack", "zheevd")
+zheevr = _bind("lapack", "zheevr")
 zpotrf = _bind("lapack", "zpotrf")

@@ -1,16 +1,18 @@
 """Running the chosen methods in turn, each from the best point so far."""
 
+import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 from hybridopt.conic.problem import ConeProblem
 from hybridopt.conic.sdp.problem import SDP
 from hybridopt.engine import registry
+from hybridopt.engine.monitor import Watcher
 from hybridopt.engine.pipeline import delegate
 from hybridopt.engine.problem import Problem
+from hybridopt.engine.progress import Rate
 from hybridopt.errors import TooLargeError
-from hybridopt.runtime import compiling
+from hybridopt.runtime import compiling, speed
 from hybridopt.solver import Monitor
 
 from .choice import Choice
@@ -18,6 +20,8 @@ from .cones import affords_sdp_methods, choose_with_cones
 
 _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
+_PATIENCE, _LEAST_STEPS, _MOST_STEPS = 0.1, 100, 600  # of a budget of steps, before their rate is judged
+_TRUST = 0.5  # of the budget, since the rate tends to slow
 _GRACE = 3.0  # seconds that a fallback may take beyond the time spent so far
 
 
@@ -26,9 +30,26 @@ def _clock() -> float:
     return time.perf_counter() - compiling.seconds
 
 
-def _deadline(seconds: float) -> Callable[[Any, float], bool]:
+def _deadline(seconds: float) -> Watcher:
     end = _clock() + seconds
     return lambda point, error: _clock() > end
+
+
+def _while_fast_enough(monitor: Monitor, budget: float) -> Watcher:
+    """Stop once the steps that are still needed, at the rate so far, would cost more than the next method."""
+    first, rate, patience = monitor.run.iterations, Rate(), min(max(_PATIENCE * budget, _LEAST_STEPS), _MOST_STEPS)
+
+    def is_too_slow(point: Any, error: float) -> bool:
+        rate.observe(steps := monitor.run.iterations - first, error)
+        return steps > budget or (steps >= patience and rate.steps_to(monitor.tol) > _TRUST * budget)
+
+    return is_too_slow
+
+
+def _allowance(monitor: Monitor, choice: Choice) -> Watcher | None:
+    if choice.steps < math.inf:
+        return _while_fast_enough(monitor, choice.steps)
+    return _deadline(speed.seconds_for(choice.work)) if choice.work < math.inf else None
 
 
 def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
@@ -38,33 +59,38 @@ def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
         monitor.note(f"auto: {able[0]}, because it is the method for a {type(problem).__name__}")
         delegate(monitor, able[0], start=start)
         return
-    began, refusals = _clock(), []
-    for choice in (choices := choose_with_cones(problem)):
-        if refusal := _attempt(monitor, choice, start):
-            refusals.append(refusal)
-    if len(refusals) == len(choices):
-        raise refusals[0]
-    if monitor.finished or not affords_sdp_methods(problem):
+    began, refusals, tried = _clock(), [], set()
+    for choice in choose_with_cones(problem):
+        if choice.method not in tried:
+            tried.add(choice.method)
+            refusals.append(_attempt(monitor, choice, start, _allowance(monitor, choice)))
+        if monitor.finished:
+            return
+    if None not in refusals:
+        raise next(filter(None, refusals))
+    if not affords_sdp_methods(problem):
         return
     allowed = _clock() - began + _GRACE
-    if not isinstance(problem, ConeProblem) and monitor.best_error > _CLOSE and choices[0].method != "conic":
-        _attempt(monitor, Choice("conic", "its embedding needs no feasible point", 2 * allowed), start)
+    if monitor.best_error > _CLOSE and "conic" not in tried:
+        _attempt(monitor, Choice("conic", "its embedding needs no feasible point"), start, _deadline(2 * allowed))
     for method in ("sdpcut", "hybrid") if monitor.tol >= _BARRIER_LIMIT else ("hybrid",):
         if monitor.best_error <= _CLOSE:
-            _attempt(monitor, Choice(method, "it may finish from there", allowed), start)
-        elif method == "sdpcut":
-            _attempt(monitor, Choice(method, "it follows another path", 3 * allowed), start)
+            _attempt(monitor, Choice(method, "it may finish from there"), start, _deadline(allowed))
+        elif method == "sdpcut" and method not in tried:
+            _attempt(monitor, Choice(method, "it follows another path"), start, _deadline(3 * allowed))
 
 
-def _attempt(monitor: Monitor, choice: Choice, start: Any) -> TooLargeError | None:
+def _attempt(monitor: Monitor, choice: Choice, start: Any, watcher: Watcher | None) -> TooLargeError | None:
     """Run one method unless the run is over; return its refusal if it does not fit in memory."""
     if monitor.finished:
         return None
     error = monitor.best_error
     so_far = f"the best error so far is {error:.0e} and " if error < float("inf") else ""
     monitor.note(f"auto: {choice.method}, because {so_far}{choice.reason}")
+    # A first-order method's point lies on the boundary, from which Newton's method starts worse than from afar.
+    resume = error <= _CLOSE and (monitor.run.method != "blockdecomp" or choice.method == "hybrid")
     try:
-        delegate(monitor, choice.method, resume=error <= _CLOSE, start=start, watcher=_deadline(choice.seconds))
+        delegate(monitor, choice.method, resume=resume, start=start, watcher=watcher)
     except TooLargeError as refusal:
         monitor.note(str(refusal))
         return refusal

@@ -1,34 +1,46 @@
 """The first-order block-decomposition method, as Iwasaki (2015) states it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from hybridopt.conic.sdp.problem import SDP
-from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
+from hybridopt import SDP, Conic
+from hybridopt.solver import Monitor, Solver, hookimpl, option
 
 
 @dataclass(frozen=True)
 class BlockDecompOptions:
-    sigma: float = option(0.9, "the relative error that a proximal step may have", above=0, below=1)
+    sigma: float | None = option(
+        None, "the relative error that a proximal step may have; by default its limit, 1", above=0, below=1
+    )
     adaptive: bool = option(True, "take the longest extragradient step that sigma allows")
-    norm: Literal["scaled", "plain"] = option("scaled", "measure x with the Gram matrix F_i.F_j, or without")
+    norm: Literal["scaled", "plain"] = option("scaled", "measure x with the Gram matrix of the data, or without")
     theta: float | None = option(None, "the first primal-dual scale; by default from the data", above=0)
-    dynamic: bool = option(True, "adapt theta so that the primal and the dual error stay level")
+    dynamic: bool = option(True, "adapt theta so that the slack and the multipliers move alike")
+    memory: int = option(20, "the past steps that Anderson's acceleration combines", above=-1, below=201)
+    finish: bool = option(True, "take semismooth Newton steps where the method stalls")
+
+    @property
+    def is_printed(self) -> bool:
+        """Whether one of the thesis's variants is asked for, which have no acceleration."""
+        return self.sigma is not None or not self.adaptive or self.norm == "plain"
 
 
 class BlockDecomp:
     name = "blockdecomp"
-    summary = "first-order block decomposition: one eigendecomposition a step, and no Schur matrix"
+    summary = "every cone, by first-order steps: one eigendecomposition a step, and no Schur matrix"
     options = BlockDecompOptions
-    accepts = (SDP,)
+    accepts = (SDP, Conic)
 
     def memory(self, problem: SDP) -> float:
-        return 8.0 * 14 * problem.data.layout.length
+        return 8.0 * 35 * problem.data.layout.length
 
-    def solve(self, problem: SDP, options: BlockDecompOptions, monitor: Monitor, start: Point | None) -> None:
-        from .loop import decompose
+    def solve(self, problem: SDP | Conic, options: BlockDecompOptions, monitor: Monitor, start: Any) -> None:
+        from .loop import Outlet, decompose, decompose_sdp
 
-        decompose(problem.data, options, monitor, start)
+        if isinstance(problem, SDP):
+            decompose_sdp(problem.data, options, monitor, start)
+        else:
+            decompose(problem.conic, options, monitor, start, Outlet())
 
 
 @hookimpl

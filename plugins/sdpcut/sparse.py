@@ -81,10 +81,9 @@ class ByFactor(Form):
         return dual[self._pattern.places]
 
     def point(self, x: Floats, dual: Floats | None) -> FactoredPoint:
-        is_known = dual is not None and np.isfinite(dual).all()
-        return FactoredPoint(
-            x, self._pattern.completed(dual) if is_known else np.zeros((self.operator.layout.order, 1))
-        )
+        if dual is None or not np.isfinite(dual).all():
+            return FactoredPoint(x, np.zeros((self.operator.layout.order, 1)))
+        return FactoredPoint(x, self._pattern.completed(dual))
 
 
 class ByFactorAndInverse(ByFactor):

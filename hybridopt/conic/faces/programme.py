@@ -1,14 +1,20 @@
 """The solution of homogeneous linear inequalities that makes as many of them strict as can be."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread
+from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread, sums
 
-_MOST_ROUNDS, _NEWTON_STEPS, _MOST_DENSE_FLOPS = 40, 8, 2e7
+_MOST_ROUNDS, _NEWTON_STEPS, _MOST_DENSE_FLOPS = 40, 12, 2e7
+_FULL_STEPS, _RIDGE, _LEAST_WEIGHT = 3, 1e-13, 1e-7
+_FACTORED_FROM = 5000  # nonzeros; below this the linear programme is quick, and needs no kernel
 _DENSE_FLOPS_A_NONZERO = 1e4  # a tenth of what the linear programme takes
 _MOST_NONZEROS = 50_000  # of a programme; a larger one could take longer than the solve
+
+# Takes scales of the rows and a combination of them. Returns the shortest scaled weights that give it.
+Fit = Callable[[Floats, Floats], Floats]
 
 
 class Inequalities(NamedTuple):
@@ -56,10 +62,10 @@ def _solved(system: Inequalities) -> tuple[Floats, Flags] | None:
         value = value / peaks(row, np.abs(value), len(rows))[row]
         widths = peaks(col, np.abs(value), len(cols))
         value, of_col = value / widths[col], of_col / widths
-    if len(rows) * len(cols) ** 2 <= max(_MOST_DENSE_FLOPS, _DENSE_FLOPS_A_NONZERO * len(value)):
-        matrix = np.zeros((len(rows), len(cols)))
-        matrix[row, col] = value
-        if _rows_cancel(matrix, is_equation):
+    is_small = len(rows) * len(cols) ** 2 <= max(_MOST_DENSE_FLOPS, _DENSE_FLOPS_A_NONZERO * len(value))
+    if is_small or len(value) >= _FACTORED_FROM:
+        fit = (_dense_fit if is_small else _sparse_fit)(row, col, value, len(rows), len(cols))
+        if _rows_cancel(fit, lambda weights: sums(col, value * weights[row], len(cols)), is_equation):
             return None
     if (found := _by_linear_programme(row, col, value, is_equation)) is None:
         return None
@@ -68,18 +74,48 @@ def _solved(system: Inequalities) -> tuple[Floats, Flags] | None:
     return spread(found[: len(cols)] * of_col, cols, len(system.may_vary)), is_strict
 
 
-def _rows_cancel(matrix: Floats, is_equation: Flags) -> bool:
-    """No row can be strict if positive weights make them all cancel. Finding those spares a slow import."""
-    weights = 1.0 * ~is_equation
-    for _ in range(_NEWTON_STEPS):
-        scaled = matrix * (scales := np.where(is_equation, weights.max(), weights))[:, None]
+def _dense_fit(row: Ints, col: Ints, value: Floats, *shape: int) -> Fit:
+    matrix = np.zeros(shape)
+    matrix[row, col] = value
+
+    def fit(scales: Floats, totals: Floats) -> Floats:
+        scaled = matrix * scales[:, None]
         gram = scaled.T @ scaled
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-13
-        shares = scaled @ np.linalg.solve(gram, weights @ matrix)
-        worst = shares[~is_equation].max()
-        weights = weights - scales * shares * (1.0 if worst < 0.9 else 0.9 / worst)
-        if worst < 0.9:
-            return bool(largest(weights @ matrix) < 1e-9 * weights[~is_equation].min())
+        gram.flat[:: len(gram) + 1] *= 1 + _RIDGE
+        return scaled @ np.linalg.solve(gram, totals)
+
+    return fit
+
+
+def _sparse_fit(row: Ints, col: Ints, value: Floats, rows: int, cols: int) -> Fit:
+    from hybridopt.linalg.ldl import LDL
+
+    every = np.arange(rows + cols)
+    factor = LDL(len(every), np.r_[every, cols + row], np.r_[every, col], weak=every < cols)
+
+    def fit(scales: Floats, totals: Floats) -> Floats:
+        scaled = value * scales[row]
+        factor.factor(np.r_[_RIDGE**0.75 * sums(col, scaled**2, cols), -np.ones(rows), scaled])
+        return factor.solve(np.r_[totals, np.zeros(rows)])[cols:]
+
+    return fit
+
+
+def _rows_cancel(fit: Fit, combine: Callable[[Floats], Floats], is_equation: Flags) -> bool:
+    """No row can be strict if positive weights make them all cancel. Newton's method finds those cheaply."""
+    weights, full_steps = np.where(is_equation, 0.0, 1.0), 0
+    for _ in range(_NEWTON_STEPS):
+        shares = fit(scales := np.where(is_equation, weights[~is_equation].max(), weights), combine(weights))
+        if not (worst := shares[~is_equation].max()) < np.inf:
+            return False
+        weights, full_steps = (
+            weights - scales * shares * (1.0 if worst < 0.9 else 0.9 / worst),
+            full_steps + (worst < 0.9),
+        )
+        if largest(combine(weights)) < 1e-9 * weights[~is_equation].min():
+            return bool(weights[~is_equation].min() > _LEAST_WEIGHT * largest(weights))
+        if full_steps == _FULL_STEPS:
+            break
     return False
 
 

@@ -95,7 +95,8 @@ def _definite_variables(pattern: Pattern, is_live: Flags) -> Iterator[tuple[Floa
     """Find the variables whose own matrix is definite on the live lines that it has."""
     row, col, value, n = pattern.row, pattern.col, -pattern.value, len(pattern.q)
     if not is_live.all():
-        row, col, value = (column[is_live[pattern.row]] for column in (row, col, value))
+        kept = is_live[pattern.row]
+        row, col, value = row[kept], col[kept], value[kept]
     is_diagonal = pattern.is_diagonal[row]
     owners, entries = col[is_diagonal], value[is_diagonal]
     up, down = (np.bincount(owners[side], minlength=n) > 0 for side in (entries > 0, entries < 0))

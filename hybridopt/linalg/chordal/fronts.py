@@ -75,7 +75,7 @@ class Fronts(NamedTuple):
     def workspace(self) -> "Workspace":
         largest = int(self.sizes.max()) ** 2
         return Workspace(
-            *np.zeros((2, largest)), np.empty(self.updates[-1]), np.zeros(len(self.sizes), dtype=bool)
+            np.zeros(largest), np.zeros(largest), np.empty(self.updates[-1]), np.zeros(len(self.sizes), dtype=bool)
         )
 
 

@@ -127,7 +127,7 @@ class Gram:
         rank, home = np.cumsum(is_visited, axis=1)[clique, visitor] - 1, batch[clique]
         within = before[clique] - pointers(self._lengths)[home] + rank * self._lengths[home]
         entries = np.argsort(keys, kind="stable")
-        entry_starts = np.searchsorted(keys[entries], np.r_[visitor * cliques + clique, count * cliques])
+        entry_starts: Any = np.searchsorted(keys[entries], np.r_[visitor * cliques + clique, count * cliques])
         self._matrices = Scatter(
             pointers(is_visited.sum(axis=0)),
             clique.copy(),

@@ -82,6 +82,11 @@ class LDL:
         self.replaced = numeric.factorise(self._panels, self._signs, factor, self._pivots, work, shift)
         return bool(np.isfinite(self._pivots).all() and self._pivots.all())
 
+    @property
+    def arrays(self) -> numeric.Factored:
+        """The factor, for kernels."""
+        return numeric.Factored(self._panels, self._storage[0], self._pivots, self._order, self._position)
+
     def solve(self, rhs: Floats) -> Floats:
         numeric.gather(self._order, np.ascontiguousarray(rhs, np.float64), permuted := np.empty(len(rhs)))
         numeric.substitute(self._panels, self._storage[0], self._pivots, permuted)

@@ -28,6 +28,14 @@ class Blocks(NamedTuple):
     offsets: Ints
 
 
+class Factored(NamedTuple):
+    panels: Panels
+    factor: Floats
+    pivots: Floats
+    order: Ints
+    position: Ints
+
+
 class Workspace(NamedTuple):
     waiting: Ints  # for each panel, the first of the earlier ones that update it next
     following: Ints  # the next panel in that list

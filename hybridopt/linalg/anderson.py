@@ -1,0 +1,87 @@
+"""Anderson's acceleration of a fixed-point iteration, with a safeguard."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..runtime.jit import inner
+from . import dense
+from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv
+
+_RIDGE = 1e-8  # of the diagonal of the Gram matrix
+_LONGEST = 1e4  # of an extrapolation, in plain steps
+_TOLERATED = 1.5  # growth of the residual's square, beyond which an extrapolation is taken back
+_STORED, _NEXT, _HAS_LAST, _IS_TRIAL = range(4)
+
+
+class History(NamedTuple):
+    """Differences between successive residuals, and between successive plain steps' ends. Few digits will do."""
+
+    changes: np.ndarray
+    moves: np.ndarray
+    gram: Floats
+    overlaps: Floats  # of the changes with the last residual; then its square
+    last: Floats  # the last residual, and its plain step's end
+    state: Ints
+
+    @staticmethod
+    def of(length: int, memory: int) -> "History":
+        changes, moves = np.zeros((2, memory, length), dtype=np.float32)
+        return History(
+            changes,
+            moves,
+            np.zeros((memory, memory)),
+            np.zeros(memory + 1),
+            np.zeros((2, length)),
+            np.zeros(4, np.int64),
+        )
+
+    def forget(self) -> None:
+        self.state[:] = 0
+
+
+@inner
+def _remember(history: History, point: Floats, residual: Floats) -> None:
+    changes, state, slot = history.changes, history.state, history.state[_NEXT]
+    change, move, last, end = changes[slot], history.moves[slot], history.last[0], history.last[1]
+    for i in range(len(point)):
+        change[i], move[i] = residual[i] - last[i], point[i] - end[i]
+    state[_STORED], state[_NEXT] = max(state[_STORED], slot + 1), (slot + 1) % len(changes)
+    for k in range(state[_STORED]):
+        other, with_change, with_residual = changes[k], 0.0, 0.0
+        for i in range(len(point)):
+            with_change += np.float64(other[i]) * np.float64(change[i])
+            with_residual += other[i] * residual[i]
+        history.gram[slot, k] = history.gram[k, slot] = with_change
+        history.overlaps[k] = with_residual
+
+
+@inner
+def advance(history: History, relaxation: float, point: Floats, residual: Floats) -> None:
+    """Overwrite the point with the next one. A plain step adds `relaxation * residual`."""
+    state, length, square = history.state, len(point), dense.dot(len(point), residual, residual)
+    if state[_IS_TRIAL] and not square <= _TOLERATED * history.overlaps[-1]:
+        dense.copy(length, history.last[1], point)
+        state[_STORED] = state[_NEXT] = state[_IS_TRIAL] = 0
+        return
+    dense.add_scaled(length, relaxation, residual, point)
+    if len(history.changes) == 0:
+        return
+    if state[_HAS_LAST]:
+        _remember(history, point, residual)
+    dense.copy(length, residual, history.last[0])
+    dense.copy(length, point, history.last[1])
+    history.overlaps[-1], state[_HAS_LAST], state[_IS_TRIAL], count = square, 1, 0, state[_STORED]
+    matrix, weights = np.empty(count * count), history.overlaps[:count].copy()
+    for k in range(count):
+        dense.copy(count, history.gram[k], matrix[k * count :])
+        matrix[k * count + k] += _RIDGE * history.gram[k, k] + square / _LONGEST**2
+    if count and dense.cholesky(count, matrix):
+        dtrsv(LOWER, PLAIN, NON_UNIT, count, matrix, count, weights, 1)
+        dtrsv(LOWER, TRANSPOSED, NON_UNIT, count, matrix, count, weights, 1)
+        for k in range(count):
+            move, weight = history.moves[k], weights[k]
+            for i in range(length):
+                point[i] -= weight * move[i]
+        state[_IS_TRIAL] = 1

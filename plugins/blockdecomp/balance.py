@@ -1,0 +1,76 @@
+"""Dynamic scaling: the weight of a row is the root of the thesis's theta, and each kind of cone has its own.
+
+A step treats `s * root(weight)` and `y / root(weight)` alike, so the weight follows the ratio of their movements.
+"""
+
+import numpy as np
+
+from hybridopt.arrays import Floats, norm, sums
+from hybridopt.cones.kinds import Kind
+
+from .metric import Metric
+from .sample import Sample
+
+_EQUALITY = 1e3  # so much more weight makes the linear step all but meet an equality
+_OWN_FROM = 9  # the order from which a matrix cone has a weight of its own
+_POOLING = 5e-3  # of all the movement; a group that moves less follows the others
+_FIRST_PAUSE, _SLOWING = 10, 1.3  # the method converges for fixed weights, so looks become rarer
+_WORTH_A_CHANGE, _LARGEST_CHANGE, _WIDEST = 1.5, 30.0, 1e20
+
+
+class Balance:
+    def __init__(self, metric: Metric, theta: float | None, least_pause: float) -> None:
+        """`least_pause` is the number of steps that a new factorisation costs."""
+        self._metric, problem, cones = metric, metric.problem, metric.problem.cones
+        squares = sums(problem.entry_rows, problem.A.data**2, len(problem.b))
+        self._base = np.divide(
+            1.0, squares, out=np.ones(len(squares)), where=cones.by_row(cones.is_linear) & (squares > 0)
+        )
+        self._counts = ~problem.is_equality
+        is_large = cones.is_matrix & (cones.sizes >= _OWN_FROM)
+        labels = np.where(is_large, len(Kind) + np.arange(len(is_large)), cones.kinds)
+        self._group = cones.by_row(np.unique(labels, return_inverse=True)[1])
+        self._is_live = np.bincount(self._group, self._counts) > 0
+        self._least_pause, self._pause, self._due = least_pause, float(_FIRST_PAUSE), _FIRST_PAUSE
+        self._last: Sample | None = None
+        self._weigh(np.full(len(self._is_live), theta**0.5 if theta else self._first_weight()))
+
+    def _first_weight(self) -> float:
+        """Return the ratio of the sizes that y and s seem to have."""
+        problem = self._metric.problem
+        squares = sums(problem.A.indices, problem.A.data**2 * self._base[problem.entry_rows], len(problem.q))
+        of_y, of_s = (
+            norm(problem.q[squares > 0] / np.sqrt(squares[squares > 0])),
+            norm(problem.b * np.sqrt(self._base)),
+        )
+        return of_y / of_s if of_y and of_s else 1.0
+
+    def _weigh(self, weights: Floats) -> None:
+        self._weights = weights
+        self._metric.weigh(self._base * weights[self._group] * np.where(self._counts, 1.0, _EQUALITY))
+
+    @property
+    def theta(self) -> float:
+        return float(np.exp(2 * np.log(self._weights).mean())) if len(self._weights) else 1.0
+
+    def follow(self, sample: Sample, steps: int) -> bool:
+        """Return whether the weights have changed."""
+        if steps < self._due or not self._is_live.any():
+            return False
+        last, self._last, old = self._last, sample, self._weights
+        s, y = (sample.s, sample.y) if last is None else (sample.s - last.s, sample.y - last.y)
+        self._pause *= _SLOWING
+        self._due = steps + int(max(self._pause, self._least_pause))
+        of_s = sums(self._group, self._counts * s * s * self._base, len(old)) * old + 1e-300
+        of_y = sums(self._group, self._counts * y * y / self._base, len(old)) / old + 1e-300
+        whole, pool = np.sqrt(of_y.sum()) / np.sqrt(of_s.sum()), _POOLING * (of_s.sum() + of_y.sum())
+        whole = np.clip(whole, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+        change = np.clip(
+            np.sqrt((of_y + pool * whole) / (of_s + pool / whole)), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE
+        )
+        new = np.clip(old * np.sqrt(change), 1 / _WIDEST, _WIDEST)
+        new[~self._is_live] = np.exp(np.log(new[self._is_live]).mean())
+        if not np.abs(np.log(new / old)).max() > np.log(_WORTH_A_CHANGE):
+            return False
+        self._weigh(new)
+        return True

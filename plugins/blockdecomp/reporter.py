@@ -1,0 +1,59 @@
+"""Estimating a sample's error, and handing it to the monitor."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridopt.arrays import Floats, norm
+from hybridopt.conic.point import ConicPoint
+from hybridopt.solver import Monitor
+
+from .sample import Sample
+from .terms import Terms
+
+_PESSIMISM = 30.0  # the estimate exceeds the verifier's error by up to this factor
+_NEARLY = 1e-2  # of a ray's gain: a miss from which it is worth sharpening
+_LOOK_AGAIN = 0.6  # of the estimate at the last verification, at most
+
+
+class Outlet(NamedTuple):
+    """Maps a point and an objective to those of the problem that the frame gave."""
+
+    point: Callable[[ConicPoint], Any] = lambda point: point
+    objective: Callable[[float], float] = lambda value: value
+
+
+class Reporter:
+    def __init__(self, terms: Terms, monitor: Monitor, outlet: Outlet) -> None:
+        self._terms, self._monitor, (self._export, self._stated) = terms, monitor, outlet
+        self._next_look, self.error = _PESSIMISM * monitor.tol, math.inf
+
+    def report(self, sample: Sample, terms: Terms | None = None, **values: float) -> bool:
+        terms, monitor = terms or self._terms, self._monitor
+        problem, units = terms.after, terms.after.units
+        objective = float(sample.x @ (problem.P @ sample.x / 2 + problem.q)) + terms.value(sample.x)
+        gap = float(sample.miss @ sample.y), float(sample.residual @ sample.x)
+        scale = (1 + 2 * abs(units.objective(objective))) / units.scale
+        primal, dual = norm(units.primal * sample.miss), norm(units.dual * sample.residual)
+        self.error = float(np.max([primal, dual, abs(gap[0]) / scale, abs(gap[1]) / scale]))
+
+        def point() -> Any:
+            return self._export(terms.restore(sample.point()))
+
+        if monitor.tol < self.error <= self._next_look:
+            verified = monitor.check(point).error
+            self._next_look = self.error * min(_LOOK_AGAIN, monitor.tol / max(verified, monitor.tol))
+        objectives = [self._stated(value) for value in (objective, objective + gap[0])]
+        return monitor.report(point, self.error, *objectives, primal_error=primal, dual_error=dual, **values)
+
+    def seems_a_ray(self, x: Floats, s: Floats, y: Floats) -> bool:
+        whole, ray = self._terms.before, self._terms.restore(ConicPoint(x, y, is_ray=True))
+        misses = norm(self._terms.after.A @ x + s) + norm(whole.P @ ray.x), norm(whole.transposed @ ray.y)
+        return bool(misses[0] < -_NEARLY * (whole.q @ ray.x) or misses[1] < -_NEARLY * (whole.b @ ray.y))
+
+    def offer_rays(self, x: Floats, y: Floats) -> None:
+        for ray in (ConicPoint(0 * x, y, is_ray=True), ConicPoint(x, 0 * y, is_ray=True)):
+            if not self._monitor.finished:
+                self._monitor.check(self._export(self._terms.restore(ray)))
