@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hybridopt
-from hybridopt import SDP
+from hybridopt import SDP, models
 from hybridopt.models import lovasz_theta, maxcut, random_maxcut, random_sdp
 from hybridopt_plugins.blockdecomp.extragradient import longest_stretch
 from hybridopt_plugins.hybrid import finish as hybrid

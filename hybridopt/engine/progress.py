@@ -41,6 +41,10 @@ class Rate:
         self._steps.append(steps)
         self._bests.append(min(self._bests[-1] if self._bests else math.inf, error))
 
+    @property
+    def best(self) -> float:
+        return self._bests[-1]
+
     def steps_to(self, goal: float) -> float:
         middle = max(bisect.bisect_right(self._steps, self._steps[-1] / 2) - 1, 0)
         before, now = self._bests[middle], self._bests[-1]

@@ -16,12 +16,13 @@ from hybridopt.runtime import compiling, speed
 from hybridopt.solver import Monitor
 
 from .choice import Choice
-from .cones import affords_sdp_methods, choose_with_cones
+from .cones import affords_sdp_methods, choose_with_cones, is_large
 
 _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
 _PATIENCE, _LEAST_STEPS, _MOST_STEPS = 0.1, 100, 600  # of a budget of steps, before their rate is judged
 _TRUST = 0.5  # of the budget, since the rate tends to slow
+_NEAR = 5.0  # times the tolerance
 _GRACE = 3.0  # seconds that a fallback may take beyond the time spent so far
 
 
@@ -37,11 +38,13 @@ def _deadline(seconds: float) -> Watcher:
 
 def _while_fast_enough(monitor: Monitor, budget: float) -> Watcher:
     """Stop once the steps that are still needed, at the rate so far, would cost more than the next method."""
-    first, rate, patience = monitor.run.iterations, Rate(), min(max(_PATIENCE * budget, _LEAST_STEPS), _MOST_STEPS)
+    first, rate = monitor.run.iterations, Rate()
 
     def is_too_slow(point: Any, error: float) -> bool:
         rate.observe(steps := monitor.run.iterations - first, error)
-        return steps > budget or (steps >= patience and rate.steps_to(monitor.tol) > _TRUST * budget)
+        patience = max(_PATIENCE * budget, _LEAST_STEPS)
+        is_due = steps >= (patience if rate.best <= _CLOSE else min(patience, _MOST_STEPS))
+        return steps > budget or (is_due and rate.steps_to(monitor.tol) > _TRUST * budget)
 
     return is_too_slow
 
@@ -64,7 +67,7 @@ def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
         if choice.method not in tried:
             tried.add(choice.method)
             refusals.append(_attempt(monitor, choice, start, _allowance(monitor, choice)))
-        if monitor.finished:
+        if monitor.finished or _is_at_its_limit(problem, monitor, choice):
             return
     if None not in refusals:
         raise next(filter(None, refusals))
@@ -78,6 +81,12 @@ def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
             _attempt(monitor, Choice(method, "it may finish from there"), start, _deadline(allowed))
         elif method == "sdpcut" and method not in tried:
             _attempt(monitor, Choice(method, "it follows another path"), start, _deadline(3 * allowed))
+
+
+def _is_at_its_limit(problem: SDP | ConeProblem, monitor: Monitor, choice: Choice) -> bool:
+    """Where rounding stops Newton's method just short, it stops the other methods too, after as long again."""
+    is_near = monitor.best_error <= _NEAR * monitor.tol and monitor.tol >= _BARRIER_LIMIT
+    return is_near and choice.method == "conic" and is_large(problem)
 
 
 def _attempt(monitor: Monitor, choice: Choice, start: Any, watcher: Watcher | None) -> TooLargeError | None:

@@ -26,6 +26,7 @@ _MIN_CONSTRAINTS_PER_ROW_WITH_TRACE, _SLOW_INTERIOR = 4, 7e11
 _DOUBTFUL_TRY_SHARE = 0.4  # of the interior-point work
 _HOPELESS_INTERIOR = 2e13  # from which `lowrank` is tried on any constraints
 _CG_FROM, _CG_RATIO = 1200, 3.0  # variables, and the least ratio of the factorisation's work to the blocks'
+_FEW_ENTRIES = 2  # for each variable; with more, conjugate gradients soon need the factor
 _FIRST_ORDER_STEPS = 2000  # `inexact` often needs a fraction of the work that is predicted
 _WORTH_AN_ANALYSIS = 1e10  # of sparsity
 _CUT_STEPS, _CLIQUE_STEPS = 28, 15  # typical of `sdpcut` and of `conic`
@@ -119,6 +120,10 @@ def choose(problem: SDP) -> Iterator[Choice]:
         is_tried = True
         yield Choice("lowrank", f"dense blocks of {widest:,} rows would be slow", _DOUBTFUL_TRY_SHARE * work)
     yield from structured
-    yield _on_dense_blocks(problem, factoring)
+    interior = _on_dense_blocks(problem, factoring)
+    is_entangled = len(data.constraint_entries.value) > _FEW_ENTRIES * len(data.c)
+    if interior.method == "inexact" and is_entangled and 3 * 8.0 * len(data.c) ** 2 < memory.available():
+        yield Choice("conic", "factoring is most of the work, and its embedding takes the fewest iterations")
+    yield interior
     if not is_tried and not _fits("ipm", problem):
         yield Choice("lowrank", "it needs no Schur matrix either")

@@ -35,6 +35,12 @@ def choose_with_cones(problem: SDP | ConeProblem) -> Iterator[Choice]:
     return _for_cones(problem) if isinstance(problem, ConeProblem) else _for_sdp(problem)
 
 
+def is_large(problem: SDP | ConeProblem) -> bool:
+    return (
+        _conic_flops(problem.conic) if isinstance(problem, ConeProblem) else interior_flops(problem.data)
+    ) > _WORTH_A_LOOK
+
+
 def affords_sdp_methods(problem: SDP | ConeProblem) -> bool:
     return not isinstance(problem, ConeProblem) or (
         problem.conic.lifts and _lifted_flops(problem.conic) <= _AFFORDABLE
@@ -76,9 +82,7 @@ def _for_cones(problem: ConeProblem) -> Iterator[Choice]:
     yield from tries
     is_plain = is_real and np.isin(kinds, (Kind.ZERO, Kind.NONNEGATIVE, Kind.PSD)).all()
     if lifted < native:
-        yield from (
-            choice for choice in choose(problem.lifting.sdp) if choice.method not in ("blockdecomp", "conic")
-        )
+        yield from (choice for choice in choose(problem.lifting.sdp) if choice.method != "blockdecomp")
         conic = conic._replace(reason="it follows another path")
     elif is_plain and native >= _WORTH_A_LOOK:
         # The methods without a Schur matrix are much faster or much slower, and only a try tells.

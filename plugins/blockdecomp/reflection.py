@@ -65,11 +65,7 @@ class Reflection:
             steps, self._projector, metric.system, self._kinks, self._history, metric.problem.q, self._b, *state
         )
         y, s, residual = self._rows[0] * roots, self._rows[1] / roots, self._rows[2]
-        return Sample(
-            self._x.copy(),
-            s,
-            y,
-            residual / roots,
-            residual * roots,
-            metric.problem.transposed @ (residual * roots),
-        )
+        dual_miss, is_free = residual * roots, metric.problem.is_equality
+        y[is_free] += dual_miss[is_free]  # no cone holds these back
+        dual_miss[is_free] = 0.0
+        return Sample(self._x.copy(), s, y, residual / roots, dual_miss, metric.problem.transposed @ dual_miss)

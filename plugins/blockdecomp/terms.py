@@ -93,7 +93,7 @@ class Terms(Step):
         self._reduce_problem()
         # A bound is a kink of infinite slope, which counts from the other side if it is a floor.
         rises = maxima.slopes[:, 1] - maxima.slopes[:, 0]
-        self._owner: Any = np.searchsorted(self._kept, np.r_[maxima.x, bounded])
+        self._owner = np.asarray(np.searchsorted(self._kept, np.r_[maxima.x, bounded]))
         self._at = np.r_[(maxima.offsets[:, 0] - maxima.offsets[:, 1]) / rises, limits]
         self._slope = np.r_[before.q[maxima.t] * rises, np.copysign(np.inf, self._factors)]
         variables, chosen = np.unique(self._owner), np.flatnonzero(self._slope > 0)

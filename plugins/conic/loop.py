@@ -19,6 +19,8 @@ from .steps import advance, predictor_corrector
 _ITERATIONS = 200
 _GAIN = 0.9  # a measure improves when it falls to this share of its best
 _PATIENCE = 8  # iterations in which nothing improves
+# At such an error, with such a factorisation and so short a step, only rounding is left, and waiting is dear.
+_ENDGAME, _COSTLY, _SHORT, _COSTLY_PATIENCE = 1e-6, 1e9, 0.2, 1
 _DIVERGED = 1e-10  # how small what keeps x or z from being a ray must be, beside its gain
 _LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
@@ -44,7 +46,8 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
             if _report(monitor, point, residuals, step=length, refinements=refinements):
                 return
             progress.observe(residuals.error, norm(residuals.x) + norm(residuals.z))
-            if progress.idle >= _PATIENCE or not point.gap > _LEAST_GAP:
+            is_spent = progress.best < _ENDGAME and system.flops > _COSTLY and length < _SHORT
+            if progress.idle >= (_COSTLY_PATIENCE if is_spent else _PATIENCE) or not point.gap > _LEAST_GAP:
                 return
             try:
                 directions = Directions(problem, system, point, residuals)

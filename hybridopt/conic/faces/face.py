@@ -54,12 +54,21 @@ class Face:
         return Product.joined(cones, Product.of([Kind.ZERO], [len(gone)])), np.r_[rows, gone]
 
     @cached_property
+    def variables(self) -> Ints:
+        """Those that the face's problem has. The others stand only in rows that are dropped."""
+        whole = self.whole
+        is_used = (whole.q != 0) | (np.diff(whole.P.indptr) > 0) | (self.side is Side.PRIMAL)
+        is_used[whole.A[self._layout[1]].indices] = True
+        return np.flatnonzero(is_used)
+
+    @cached_property
     def problem(self) -> ConicData:
-        (cones, rows), whole = self._layout, self.whole
-        return ConicData.of(whole.q, whole.A[rows], whole.b[rows], cones, whole.P)
+        (cones, rows), whole, kept = self._layout, self.whole, self.variables
+        return ConicData.of(whole.q[kept], whole.A[rows][:, kept], whole.b[rows], cones, whole.P[kept][:, kept])
 
     def restore(self, point: ConicPoint) -> ConicPoint:
-        return replace(point, y=spread(point.y, self._layout[1], len(self.whole.b)))
+        (m, n), rows = self.whole.A.shape, self._layout[1]
+        return ConicPoint(spread(point.x, self.variables, n), spread(point.y, rows, m), point.is_ray)
 
     def ray(self, step: Step) -> ConicPoint:
         (m, n), is_primal = self.whole.A.shape, self.side is Side.PRIMAL
@@ -98,7 +107,11 @@ class Face:
         """Return what a step proves as a ray of this face, with the ray on the whole problem's rows."""
         ray = self.ray(step)
         costs = self.whole.b @ ray.y + self.whole.q @ ray.x
-        found = proved(self.problem, replace(ray, y=ray.y[self._layout[1]]), tol) if costs < 0 else None
+        found = (
+            proved(self.problem, ConicPoint(ray.x[self.variables], ray.y[self._layout[1]], True), tol)
+            if costs < 0
+            else None
+        )
         return None if found is None else found._replace(ray=self.restore(found.ray))
 
 

@@ -102,21 +102,31 @@ class Plan:
 
     def _complete(self, side: Side) -> None:
         point, trials = self._points[side], self._trials
-        moved = completed(self._faces[side], point, _ALLOWANCE * self._tol)
+        moved = self._with_zeros(side, point) or completed(self._faces[side], point, _ALLOWANCE * self._tol)
         verdict = self._subject.judged(trials.frame, moved or point)
         is_moderate = moved is not None and _size(moved) <= _MODERATE * (1 + _size(point))
         if not (verdict.is_final and (is_moderate or side is self._first)) or trials.has_start:
             other: Any = trials.whole(max(_LEAST_ITERATIONS, 3 * trials.run.iterations))
-            if other and other.status is Status.OPTIMAL and self._agree(other.objective, self._values[side]):
+            is_better = other and (
+                other.status is Status.OPTIMAL or (not verdict.is_final and other.error < verdict.error)
+            )
+            if is_better and other.certificate_error is None and self._agree(other.objective, self._values[side]):
                 verdict, is_moderate = other, largest(other.point.x) <= _MODERATE * (1 + _size(point))
         if not (verdict.is_final and is_moderate):
             trials.note(
                 f"the {self._named(side)} optimum is proved and attained; "
                 "the other side's seems to be approached only by ever larger points"
             )
-        if not verdict.is_final:
+        if not verdict.error <= _AGREEMENT * self._tol:
             verdict = self._subject.judged(trials.frame, point)
         self._conclude(verdict)
+
+    def _with_zeros(self, side: Side, point: ConicPoint) -> ConicPoint | None:
+        """If one side only asks for a feasible point, zeros solve the other."""
+        problem = self._subject.conic
+        if side is Side.DUAL:
+            return None if problem.b.any() or problem.P.nnz else ConicPoint(0 * point.x, point.y)
+        return None if problem.q.any() or problem.P.nnz else ConicPoint(point.x, 0 * point.y)
 
     def _conclude(self, verdict: ConicVerdict) -> None:
         x = self._points[Side.PRIMAL].x if Side.PRIMAL in self._points else None

@@ -34,7 +34,9 @@ def _candidate_signs(problem: SDPData) -> Floats:
 def reduce_face(problem: SDPData, allowance: float) -> Step | None:
     """Restrict Y to the face. A restored slack may have eigenvalues down to `-allowance`."""
     signs = _candidate_signs(problem)
-    if not signs.any():
+    entries = problem.entries.take(np.r_[0.0, signs][problem.entries.matrix] != 0)
+    # Diagonal ones in a PSD block are for `conic.faces`, which has the whole problem solved only if they failed.
+    if not signs.any() or (np.all(entries.row == entries.col) and problem.layout.is_psd[entries.block].any()):
         return None
     from .restriction import restrict  # SciPy's sparse module is slow to import
 
