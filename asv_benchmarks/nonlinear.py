@@ -18,6 +18,8 @@ from .common import _SolveBenchmark, public, sdplib, sizes
 
 TABLE_6 = {"arch8": 51, "control3": 33, "maxG11": 27, "mcp500-1": 39}
 TABLE_6 |= {"qap10": 35, "ss30": 47, "theta6": 68, "truss8": 31}
+PRINTED = {"barrier": "monotone", "shift": "hessian", "mu0": 1.0}
+SETTINGS = {"ours": {}, "printed": PRINTED}
 LIMITS = {"cond": 10.0, "min_eig": 1e-3}
 
 
@@ -134,25 +136,37 @@ def _show(label, solve, repeats=1, remark=lambda result: ""):
     return result
 
 
+def _show_both(label, problem, repeats=1, **options):
+    return [
+        _show(
+            (label, *options.values(), name),
+            partial(hybridopt.solve, problem, "nlsdp", **options, **settings),
+            repeats,
+        )
+        for name, settings in SETTINGS.items()
+    ]
+
+
 def channel():
     for size in (10, 160, 1024, 10240):
-        _show(size, lambda: hybridopt.solve(channels(size)), 3)  # noqa: B023
+        _show_both(size, channels(size), 2)
 
 
 def eigenvalue():
-    grid = np.linspace(-1, 1, 21)
-    for size in (10, 20, 40, 80):
+    for size in (10, 20, 40):
         A, B, C = pencil(size)
-        print("grid:", min(np.linalg.eigvalsh(x * y * A + x * B + y * C)[0] for x in grid for y in grid))
+        print(
+            "corners:",
+            sorted(float(np.linalg.eigvalsh(x * y * A + x * B + y * C)[0]) for x in (-1, 1) for y in (-1, 1)),
+        )
         for hessian in ("exact", "bfgs"):
-            problem = models.smallest_eigenvalue(A, B, C)
-            _show((size, hessian), partial(hybridopt.solve, problem, "nlsdp", hessian=hessian))
+            _show_both(size, models.smallest_eigenvalue(A, B, C), hessian=hessian)
 
 
 def logit():
     for features in (6, 8):
         for hessian in ("exact", "bfgs"):
-            _show((features, hessian), partial(hybridopt.solve, companies(features), "nlsdp", hessian=hessian), 3)
+            _show_both(features, companies(features), 2, hessian=hessian)
 
 
 def correlation():
@@ -187,8 +201,10 @@ def feedback():
 
 
 def table6():
-    total = sum(_show(name, partial(hybridopt.solve, quadratic(name))).iterations for name in TABLE_6)
-    print(f"{total} iterations; the paper has {sum(TABLE_6.values())}")
+    totals = np.sum(
+        [[result.iterations for result in _show_both(name, quadratic(name))] for name in TABLE_6], axis=0
+    )
+    print(f"{totals} iterations; the paper has {sum(TABLE_6.values())}")
 
 
 def main():

@@ -14,6 +14,7 @@ from .compare.report import markdown
 _ORIGINAL = {"line_search": "exact", "hessian_repair": "none", "derivatives": "inverse"}
 SDPCUT_VARIANTS = {
     "exact": _ORIGINAL,
+    "matrices": _ORIGINAL | {"line_search": "matrices"},
     "bisection": _ORIGINAL | {"line_search": "bisection"},
     "damped": _ORIGINAL | {"line_search": "damped"},
     "factor": _ORIGINAL | {"derivatives": "factor"},
@@ -53,7 +54,7 @@ def public_problems(*names):
 
 
 def sdpcut():
-    """SDP-CUT's six variants: milliseconds (Newton steps, worst error)."""
+    """SDP-CUT's variants: milliseconds (Newton steps, worst error)."""
     shapes = [(17, 19, 10), (20, 5, 20), (15, 5, 37)]
     problems = {f"{n} variables, {q} x {size}": models.random_lmi(n, q, size) for n, q, size in shapes}
     problems |= public_problems("truss1", "truss4")
@@ -91,23 +92,37 @@ def thesis_measure(problem, result):
 
 
 def hybrid():
-    """The hybrid's accuracy: 50 random SDPs of each size, at tol 1e-12 beside `ipm` at its default."""
+    """The hybrid beside `ipm` run to its end: mean of (14) (worst error, median seconds), on 20 SDPs a size."""
+    runs = {"ipm": ("ipm", {"tol": 1e-16, "extended": False})}
+    runs |= {
+        f"hybrid, first={first}": ("hybrid", {"tol": 1e-12, "first": first}) for first in ("ipm", "blockdecomp")
+    }
+    runs |= {"ipm to 1e-12": ("ipm", {"tol": 1e-12, "extended": False})}
     rows = []
     for size, constraints in ((100, 10), (200, 10), (200, 50)):
-        problems = (models.random_sdp(size, constraints, seed=seed) for seed in range(50))
-        figures = []
-        for problem in problems:
-            plain, polished = hybridopt.solve(problem, "ipm"), hybridopt.solve(problem, "hybrid", tol=1e-12)
-            measures = (thesis_measure(problem, run) for run in (plain, polished))
-            figures.append((*measures, worst(polished), polished.seconds / plain.seconds))
-        before, after, errors, times = zip(*figures, strict=True)
-        means = (f"{statistics.mean(column):.1e}" for column in (before, after))
-        rows.append([f"{size}, {constraints}", *means, f"{max(errors):.1e}", f"{statistics.median(times):.2f}x"])
-    return markdown(["n, m", "ipm, mean (14)", "hybrid, mean (14)", "hybrid, worst error", "median time"], rows)
+        problems, cells = [models.random_sdp(size, constraints, seed=seed) for seed in range(20)], []
+        for method, options in runs.values():
+            results = [hybridopt.solve(problem, method, **options) for problem in problems]
+            mean, seconds = (
+                statistics.mean(map(thesis_measure, problems, results)),
+                statistics.median(r.seconds for r in results),
+            )
+            cells.append(f"{mean:.1e} ({max(map(worst, results)):.0e}, {seconds:.2f})")
+        rows.append([f"{size}, {constraints}", *cells])
+    return markdown(["n, m", *runs], rows)
+
+
+def repairs():
+    """SDP-CUT where rounding makes the Hessian indefinite: worst error (repairs)."""
+    rows, kinds = [], ("none", "shift", "replace")
+    for name, problem in public_problems("hinf1", "hinf6", "control3", "qap7", "qap9").items():
+        runs = [hybridopt.solve(problem, "sdpcut", hessian_repair=kind, orthogonal=False) for kind in kinds]
+        rows.append([name, *(f"{worst(run):.0e} ({run.details['hessian_repairs']})" for run in runs)])
+    return markdown(["Problem", *kinds], rows)
 
 
 def main():
-    parts = {part.__name__: part for part in (sdpcut, inexact, hybrid)}
+    parts = {part.__name__: part for part in (sdpcut, repairs, inexact, hybrid)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     for name in parser.parse_args().parts or parts:

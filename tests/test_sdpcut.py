@@ -166,3 +166,39 @@ def test_repairs_give_the_stated_eigenvalues(seed, size):
 def test_rounding_in_the_last_dual_points_does_not_lose_the_best_one(seed):
     result = hybridopt.solve(planted(seed).problem(), "sdpcut", tol=1e-30)
     assert max(map(abs, result.errors)) < 1e-7
+
+
+@pytest.mark.parametrize("name", ["hinf1", "qap7"])
+@pytest.mark.parametrize("hessian_repair", ["shift", "replace"])
+def test_a_repair_goes_on_where_the_hessian_turns_indefinite(data, name, hessian_repair):
+    problem, _ = sdplib(data, name)
+    without, repaired = (
+        hybridopt.solve(problem, "sdpcut", hessian_repair=kind, orthogonal=False)
+        for kind in ("none", hessian_repair)
+    )
+    assert "sdpcut stopped: the Hessian is not positive definite" in without.notes
+    assert repaired.details["hessian_repairs"] > 0
+    assert max(map(abs, repaired.errors)) < min(1e-6, max(map(abs, without.errors)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bounded_real_inequality(seed):
+    cp = pytest.importorskip("cvxpy")
+    from hybridopt.cvxpy import HybridOpt
+
+    random, n = np.random.default_rng(seed), 9
+    A, B, E = random.standard_normal((n, n)) / 3, *random.standard_normal((2, n, 3))
+    Q, L, gamma, none = (
+        cp.Variable((n, n), symmetric=True),
+        cp.Variable((3, n)),
+        cp.Variable(),
+        np.zeros((n + 3, 3)),
+    )
+    corner, out = A @ Q + B @ L, cp.vstack([Q, L])
+    M = cp.bmat(
+        [[corner + corner.T, E, out.T], [E.T, -gamma * np.eye(3), none.T], [out, none, -gamma * np.eye(n + 3)]]
+    )
+    problem = cp.Problem(cp.Minimize(gamma), [M << 0, Q >> 1e-2 * np.eye(n)])
+    expected = problem.solve(solver=HybridOpt("conic"))
+    assert problem.solve(solver=HybridOpt("sdpcut", tol=1e-6)) == pytest.approx(expected, rel=1e-5)
+    assert problem.status == "optimal"

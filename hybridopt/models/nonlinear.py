@@ -1,6 +1,5 @@
 """Nonlinear SDPs from Yamashita, Yabe and Harada (2007). Correlation and feedback have modules of their own."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,6 @@ from ..nonlinear.expression import Constraint, Expression
 from ..nonlinear.functions import slack_monomials
 from ..nonlinear.problem import NonlinearSDP
 from ..validate import real_array, real_vector, symmetric_matrix
-
-_LEANING = 0.8  # of the way from the centre to a corner
 
 
 def channel_capacity(noise: Any, crosstalk: Any, power: float = 1.0) -> NonlinearSDP:
@@ -45,11 +42,11 @@ def channel_capacity(noise: Any, crosstalk: Any, power: float = 1.0) -> Nonlinea
     return NonlinearSDP(maximize=capacity, subject_to=[x.sum() <= len(r) * power, matrices >> 0], convex=True)
 
 
-def smallest_eigenvalue(A: Any, B: Any, C: Any) -> NonlinearSDP:
+def smallest_eigenvalue(A: Any, B: Any, C: Any, start: Any = (0.0, 0.0)) -> NonlinearSDP:
     """Minimise the least eigenvalue of `M(q) = q_0 q_1 A + q_0 B + q_1 C` over `-1 <= q <= 1`.
 
     The problem is `min trace(P M(q))` with `P` PSD and of trace 1, in the variables `q` and `P`. Any corner
-    of the square can be a local minimum, so the start leans towards the lowest one.
+    of the square can be a local minimum, and `start` is the first q. P starts in the middle of its set.
     """
     A, B, C = (symmetric_matrix(real_array(data, name), name) for data, name in zip((A, B, C), "ABC", strict=True))
     if not A.shape == B.shape == C.shape:
@@ -58,10 +55,8 @@ def smallest_eigenvalue(A: Any, B: Any, C: Any) -> NonlinearSDP:
     def pencil(q: Any) -> Any:
         return q[0] * q[1] * A + q[0] * B + q[1] * C
 
-    corner = min(itertools.product((-1, 1), repeat=2), key=lambda q: np.linalg.eigvalsh(pencil(q))[0])
-    lowest, identity = np.linalg.eigh(pencil(corner))[1][:, 0], np.eye(len(A))
-    q = nl.vector("q", 2, lower=-1, upper=1, start=_LEANING * np.array(corner))
-    P = nl.symmetric("P", len(A), start=_LEANING * np.outer(lowest, lowest) + (1 - _LEANING) * identity / len(A))
+    q = nl.vector("q", 2, lower=-1, upper=1, start=start)
+    P = nl.symmetric("P", len(A), start=np.eye(len(A)) / len(A))
     objective = (P * pencil(q)).sum()
     return NonlinearSDP(minimize=objective, subject_to=[P.trace() == 1, P >> 0])
 

@@ -2,12 +2,15 @@
 
 import os
 import re
+import time
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from ..errors import InputError, TooLargeError
 
 _LIMIT_VARIABLE = "HYBRIDOPT_MEMORY_GB"
+_FRESH = 0.25  # seconds for which a reading is kept, since a small solve asks a dozen times
 _ASSUMED = 16e9  # where the system does not tell
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -19,6 +22,11 @@ def available() -> float:
             if float(setting) > 0:
                 return float(setting) * 1e9
         raise InputError(f"{_LIMIT_VARIABLE} must be a positive number of gigabytes, not {setting!r}")
+    return _measured(int(time.monotonic() / _FRESH))
+
+
+@lru_cache(maxsize=1)
+def _measured(period: int) -> float:
     limits = [_free_in_system()]
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):

@@ -22,6 +22,9 @@ class SDPCutOptions:
     epsilon: float | None = option(None, "the room that a new cut leaves; by default it follows the gap", above=0)
     back_off: bool = option(True, "far from the centre, stop a little short of the line's minimum")
     bend: bool = option(True, "once Newton's method crawls, bend its steps along the boundary")
+    orthogonal: bool = option(
+        True, "if rounding ends a small problem's run, go on with a QR factor of the Hessian"
+    )
     delta: float = option(1e-14, "the least eigenvalue of a repaired Hessian with unit diagonal", above=0, below=1)
     wtol: float | None = option(
         None, "the Newton decrement that ends a centring; by default a dual point ends it", above=0

@@ -5,7 +5,7 @@ The second term stands in for a box: it gives an unbounded region a centre, but 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,8 +21,12 @@ from . import SDPCutOptions
 from .dense import ByInverse, ByRoot, Dense
 from .form import Form
 
+if TYPE_CHECKING:
+    from .sparse import ByOrthogonalFactor
+
 _RADIUS = 1e3  # the first R, in units of the norm of F_0
 _GROWTH = 3.0  # R grows in few large steps, since each one moves the centre
+
 _REPAIRS = 5  # a repair's own rounding can call for a larger delta
 
 
@@ -63,7 +67,14 @@ class Barrier:
         self._matrix = np.zeros((len(problem.c),) * 2)
         self.latest: NewtonSystem | None = None
         self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
-        self.repairs = 0
+        self.problem, self.repairs = problem, 0
+        self.orthogonal: ByOrthogonalFactor | None = None
+
+    def turn_orthogonal(self) -> None:
+        from .sparse import ByOrthogonalFactor
+
+        self.form = self.orthogonal = ByOrthogonalFactor(self.problem, self.operator, SparseSlack(self.problem))
+        self.latest = None
 
     def interior(self, x: Floats) -> Interior | None:
         slack = self.operator.slack(x)
@@ -78,10 +89,12 @@ class Barrier:
 
     def newton_system(self, point: Interior, stiffness: float | None = None) -> NewtonSystem:
         stiffness = self.radius**-2 if stiffness is None else stiffness
-        inverse = self.form.inverse(point.slack, point.factor)
-        self.latest = None
-        self._factor(point, inverse, stiffness)
-        g = self.form.traces(point.slack, inverse) - stiffness * point.x
+        inverse, self.latest = self.form.inverse(point.slack, point.factor), None
+        if self.orthogonal is not None:
+            g = self.orthogonal.hessian_factor(inverse, stiffness, self._matrix) - stiffness * point.x
+        else:
+            self._factor(point, inverse, stiffness)
+            g = self.form.traces(point.slack, inverse) - stiffness * point.x
         centring, descent = (solve_ranked(self._matrix, self.form.order, v) for v in (g, self.operator.c))
         self.latest = NewtonSystem(point, inverse, stiffness, g, centring, descent)
         return self.latest

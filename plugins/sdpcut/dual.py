@@ -6,9 +6,12 @@ dual's equalities. So whenever `S - dS` is PSD, Y bounds the optimum, however fa
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from hybridopt.arrays import Floats
+from hybridopt.conic.sdp.factored import FactoredPoint, products
 from hybridopt.conic.sdp.operator import Operator
+from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.refine import refine_dual
 
 from .barrier import Barrier, NewtonSystem
@@ -50,9 +53,25 @@ def best_bound(barrier: Barrier, system: NewtonSystem, force: float) -> Bound | 
             continue
         matrix = base + trial * slope
         if (factor := form.factor(matrix)) is not None:
-            further = form.reach(matrix, factor, slope, _FURTHEST * trial, 0.02)
+            # Where rounding is the limit, Y had better stay well inside the cone.
+            further = 0.0 if barrier.orthogonal else form.reach(matrix, factor, slope, _FURTHEST * trial, 0.02)
             return _bound(operator, system, trial + _SHARE * further)
     return None
+
+
+def dual_point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point | FactoredPoint:
+    """An orthogonal factor has a second way to Y, and rounding decides which is the better."""
+    problem, point = barrier.problem, barrier.form.point(x, dual_matrix(barrier, bound) if bound else None)
+    if bound is None or barrier.orthogonal is None or barrier.latest is None:
+        return point
+    dual = barrier.orthogonal.dual_with(barrier.latest.inverse, problem.c / bound.mu + bound.stiffness * bound.x)
+
+    def harm(candidate: Any) -> float:
+        return barrier.units.harm(
+            products(problem, candidate)[1:] - problem.c, x, barrier.units.gap_scale(bound.value, bound.value)
+        )
+
+    return min(point, barrier.form.point(x, bound.mu * dual), key=harm)
 
 
 def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
@@ -62,6 +81,7 @@ def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
         point = barrier.interior(x)
         assert point is not None
         system = barrier.newton_system(point, bound.stiffness)
+
     inverse, scale = system.inverse, barrier.units.gap_scale(bound.value, bound.value)
     dual = bound.mu * barrier.form.dual(inverse, operator.combine(bound.step))
 

@@ -3,23 +3,25 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.blocks.entries import Entries
 from hybridopt.conic.sdp.data import SDPData
-from hybridopt.conic.sdp.factored import FactoredPoint
 from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.rays import RayWatch
+from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
 from hybridopt.solver import Monitor
 
 from . import SDPCutOptions
 from .barrier import Barrier
-from .dual import Bound, dual_matrix
+from .cuts import QUADRATIC_REGION
+from .dual import dual_matrix, dual_point
 from .loop import State, cut_and_centre
 
 _ITERATIONS = {"exact": 1000, "bisection": 1000, "matrices": 1000, "damped": 10_000}
@@ -28,6 +30,16 @@ _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outsi
 _BEYOND_USE = 1e-3  # a gap this far below the tolerance shows that rounding, not the gap, is what is left
 _LANDMARK_SPACING = 0.1  # of the estimated error, between the points that are remembered
 _THINNEST = 1e-12  # beside the slack's size: a region with no deeper interior has none
+_GAIN, _ENDGAME, _PATIENCE = 0.7, 1e-4, 20  # below that error, so many steps without such a gain end a run
+_MOST_ORTHOGONAL_FLOPS, _MOST_ENTRIES = 5e9, 10**5
+_SOUND = 10.0  # times the best verified error: an estimate from which rounding has done no harm yet
+
+
+class _Landmark(NamedTuple):
+    error: float  # as estimated
+    point: Callable[[], Any]
+    x: Floats
+    radius: float
 
 
 def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
@@ -41,9 +53,9 @@ def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Poi
                     return
                 x, monitor.phase = found, "sdpcut"
             if problem.c.any():
-                _minimise(barrier, x, options, monitor, RayWatch(problem, monitor))
+                _minimise_twice(problem, barrier, x, options, monitor)
             else:
-                monitor.check(_point(barrier, x, None))
+                monitor.check(dual_point(barrier, x, None))
     except NumericalError as limit:
         monitor.note(f"sdpcut stopped: {limit}")
     finally:
@@ -60,32 +72,68 @@ def _states(
     return (state for _, state in zip(counter, cut_and_centre(barrier, point, options, floor), strict=False))
 
 
-def _point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point | FactoredPoint:
-    return barrier.form.point(x, dual_matrix(barrier, bound) if bound else None)
+def _is_small(problem: SDPData) -> bool:
+    length = problem.layout.length
+    return 2.0 * len(problem.c) ** 2 * length <= _MOST_ORTHOGONAL_FLOPS and length <= _MOST_ENTRIES
 
 
-def _minimise(barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch) -> None:
+def _minimise_twice(
+    problem: SDPData, barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor
+) -> None:
+    """If rounding ends the run, go back to a sound point, and on from there with an orthogonal factor."""
+    rays, landmarks = RayWatch(problem, monitor), list[_Landmark]()
+    stops_itself = options.stol is not None or options.smax is not None
+    
+    )
+    if not (options.orthogonal and _is_small(problem)) or stops_itself or options.hessian_repair == "none":
+        _minimise(barrier, x, options, monitor, rays, landmarks)
+        return
+    with suppress(NumericalError):
+        _minimise(barrier, x, options, monitor, rays, landmarks)
+    sound = [mark for mark in landmarks if mark.error > _SOUND * monitor.best_error] or landmarks[:1]
+    if sound and not monitor.finished:
+        barrier.turn_orthogonal()
+        barrier.radius, monitor.phase = sound[-1].radius, "sdpcut: orthogonal"
+        _minimise(barrier, sound[-1].x, replace(options, wtol=QUADRATIC_REGION), monitor, rays, [])
+
+
+def _minimise(
+    barrier: Barrier,
+    x: Floats,
+    options: SDPCutOptions,
+    monitor: Monitor,
+    rays: RayWatch,
+    landmarks: list[_Landmark],
+) -> None:
     """The estimate of the error knows nothing of the rounding in Y, which grows as the gap closes.
 
     So without a verdict the points of least estimate may be spoilt, and earlier ones are verified too.
     """
-    landmarks: list[tuple[float, Callable[[], Any]]] = []
+    progress, spacing = Progress(_GAIN), _GAIN if _is_small(barrier.problem) else _LANDMARK_SPACING
     try:
-        for error, point in _report_states(barrier, x, options, monitor, rays):
-            if not landmarks or error < _LANDMARK_SPACING * landmarks[-1][0]:
-                landmarks.append((error, point))
+        for mark in _report_states(barrier, x, options, monitor, rays):
+            if not landmarks or mark.error < spacing * landmarks[-1].error:
+                landmarks.append(mark)
+            progress.observe(mark.error)
+            if (
+                progress.best < _ENDGAME
+                and progress.idle > _PATIENCE
+                and options.weight is None
+                and options.line_search != "damped"
+            ):
+                raise NumericalError("the gap no longer closes")
     finally:
-        for error, point in reversed(landmarks):
-            if monitor.finished or not error < monitor.best_error:
+        for mark in reversed(landmarks):
+            if monitor.finished or not mark.error < monitor.best_error:
                 break
             with suppress(NumericalError):
-                monitor.check(point)
+                monitor.check(mark.point)
 
 
 def _report_states(
     barrier: Barrier, first: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch
-) -> Iterator[tuple[float, Callable[[], Any]]]:
-    """Report each iterate, and yield its estimated error with the function that builds its point."""
+) -> Iterator[_Landmark]:
+    """Report each iterate, and yield it."""
     units = barrier.units
     for x, objective, bound, cut, decrement in _states(barrier, first, options, monitor):
         rays.watch_variables(x, objective)
@@ -97,8 +145,8 @@ def _report_states(
             spent = error < _BEYOND_USE * monitor.tol
         monitor.details["cuts"] = cut.number
         values = {"cut": cut.number, "level": cut.level + units.offset, "decrement": decrement}
-        point = partial(_point, barrier, x, bound)
-        yield error, point
+        point = partial(dual_point, barrier, x, bound)
+        yield _Landmark(error, point, x, barrier.radius)
         if monitor.report(point, error, objective, lower, **values) or spent:
             return
 
@@ -131,7 +179,7 @@ def _find_interior(
         if bound is not None and bound.value > bound.gap:
             ray = lifted.form.point(x, dual_matrix(lifted, bound))
             RayWatch(problem, monitor).offer_dual((ray if isinstance(ray, Point) else ray.expanded(problem)).dual)
-        best = partial(_point, barrier, x, None)
+        best = partial(dual_point, barrier, x, None)
         if monitor.report(best, math.inf, float(problem.c @ x), outside=shift, decrement=decrement):
             break
     return None
