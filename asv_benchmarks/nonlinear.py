@@ -18,7 +18,7 @@ from .common import _SolveBenchmark, public, sdplib, sizes
 
 TABLE_6 = {"arch8": 51, "control3": 33, "maxG11": 27, "mcp500-1": 39}
 TABLE_6 |= {"qap10": 35, "ss30": 47, "theta6": 68, "truss8": 31}
-PRINTED = {"barrier": "monotone", "shift": "hessian", "mu0": 1.0}
+PRINTED = {"barrier": "monotone", "shift": "hessian", "mu0": 1.0, "time_limit": 15}
 SETTINGS = {"ours": {}, "printed": PRINTED}
 LIMITS = {"cond": 10.0, "min_eig": 1e-3}
 
@@ -148,8 +148,10 @@ def _show_both(label, problem, repeats=1, **options):
 
 
 def channel():
-    for size in (10, 160, 1024, 10240):
+    for size in (10, 160):
         _show_both(size, channels(size), 2)
+    for size in (1024, 10240):  # the printed shift needs a dense Hessian
+        _show(size, partial(hybridopt.solve, channels(size)), 2)
 
 
 def eigenvalue():

@@ -17,6 +17,10 @@ class NumericalError(ArithmeticError):
     """A method cannot go on in floating point. The best point so far is still returned."""
 
 
+class InputWarning(UserWarning):
+    """A file could mean two things. The message says which was taken."""
+
+
 class PluginWarning(UserWarning):
     """A plugin could not be loaded."""
 

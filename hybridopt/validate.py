@@ -68,6 +68,10 @@ def number_matrix(data: Any, label: str) -> Any:
     if is_sparse(data) and len(data.shape) == 2:
         import scipy.sparse
 
+        if data.format in ("csr", "csc") and data.has_canonical_format:
+            matrix = scipy.sparse.csr_array(data, copy=True)
+            matrix.data = number_array(matrix.data, label)
+            return matrix
         matrix = scipy.sparse.coo_array(data)
         values = number_array(matrix.data, label)
         return scipy.sparse.csr_array((values, (matrix.row, matrix.col)), shape=matrix.shape)

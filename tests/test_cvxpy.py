@@ -188,7 +188,7 @@ def explicit_cones():
 @pytest.mark.filterwarnings("ignore:geo_mean is being approximated")
 def test_exponential_and_power_cones_match_clarabel(build):
     test_values_and_duals_match_clarabel("auto", build)
-    with pytest.raises(InputError, match="use auto or conic"):
+    with pytest.raises(InputError, match="use auto or blockdecomp or conic"):
         build().solve(method="ipm")
 
 
@@ -227,3 +227,15 @@ def test_ctrl_c_leaves_the_bisection(monkeypatch):
     monkeypatch.setattr(Monitor, "report", interrupted)
     with pytest.raises(KeyboardInterrupt):
         quasiconvex().solve(solver=HybridOpt(), qcp=True)
+
+
+def test_a_warm_start_is_the_last_solution_and_a_new_solver_object_is_the_same_solver():
+    P, rate = cp.Variable((2, 2), symmetric=True), cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Minimize(cp.trace(P)), [P >> rate * np.array([[2, 1], [1, 2]])])
+    problem.solve(solver=HybridOpt())
+    rate.value, counts = 1.001, []
+    for warm_start in (True, False):
+        assert problem.solve(solver=HybridOpt(), warm_start=warm_start) == pytest.approx(4.004)
+        counts.append(problem.solver_stats.num_iters)
+    assert counts[0] < counts[1]
+    assert HybridOpt() == HybridOpt() != HybridOpt(tol=1e-3)

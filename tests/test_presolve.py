@@ -184,7 +184,7 @@ def test_a_face_that_cannot_be_undone_accurately_is_given_up(tol):
     moments = SDP.from_lmi([terms.get(power, 0) for power in powers[1:]], -first, rest)
     result = hybridopt.solve(moments, "ipm", tol=tol, extended=False)  # whose points may survive by luck
     assert_solved(moments, result, -1.0)
-    assert any("repeated" in note for note in result.notes)
+    assert any("no interior point" in note for note in result.notes)
 
 
 def test_equalities_that_fix_every_variable_a_rounding_error_outside_the_cone():

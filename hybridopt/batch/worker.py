@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from importlib import import_module
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
@@ -105,11 +106,16 @@ def serve() -> None:
     answers, tasks = os.fdopen(os.dup(1), "wb"), SimpleQueue[Any]()
     os.dup2(2, 1)  # whatever a plugin prints must not mix with the answers
 
+    # On Windows a library cannot load while another thread reads standard input, and plugins load some late.
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    for module in ("scipy.linalg", "scipy.sparse.linalg", "numba"):
+        import_module(module)
+
     def listen() -> None:
         try:
-            with os.fdopen(os.dup(0), "rb") as requests:
-                while True:
-                    tasks.put(pickle.load(requests))
+            while True:
+                tasks.put(pickle.load(requests))
         finally:
             os._exit(0)
 

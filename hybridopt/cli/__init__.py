@@ -12,7 +12,8 @@ from .. import __version__
 from ..errors import InputError
 from ..reporting.text import complain
 from ..runtime import compiling
-from . import batch, convert, generate, info, methods, nearcorr, sof, solve, verify
+from . import batch, compile, convert, generate, info, methods, nearcorr, sof, solve, verify
+from .interrupts import INTERRUPTED, end_on_second
 
 _COMMANDS = (
     solve,
@@ -24,8 +25,9 @@ _COMMANDS = (
     sof,
     nearcorr,
     methods,
+    compile,
 )
-_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_BAD_INPUT, _BROKEN_PIPE = 2, 141
 _RARE_COLLECTIONS = 100_000
 
 
@@ -44,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _announce_compiling() -> None:
-    complain("compiling kernels for this machine; they are cached, so later runs start at once")
+    complain("compiling kernels that this problem needs; they are cached, and 'hybridopt compile' builds them all")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -53,9 +55,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             arguments = _parser().parse_args(argv)
-            if not getattr(arguments, "quiet", False):
+            is_told, before = not getattr(arguments, "quiet", False), (compiling.misses, compiling.seconds)
+            if is_told and arguments.run is not compile.run:
                 compiling.listeners.append(_announce_compiling)
             code = arguments.run(arguments)
+            if is_told and compiling.misses > before[0] and arguments.run is not compile.run:
+                complain(f"compiling kernels took {compiling.seconds - before[1]:.1f} s of that")
             sys.stdout.flush()
             return code
     except InputError as error:
@@ -66,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
     except KeyboardInterrupt:
         complain("interrupted")
-        return _INTERRUPTED
+        return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
@@ -78,6 +83,7 @@ def program() -> int:
     """Run `main` as the whole process."""
     # Importing Numba makes many lasting objects. Searching them for cycles, then and at exit, is wasted.
     gc.set_threshold(_RARE_COLLECTIONS)
+    end_on_second()
     code = main()
     gc.freeze()
     return code

@@ -31,7 +31,9 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 def add_solver_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", default="auto", metavar="M", help="see 'hybridopt methods'; default: auto")
     add_tolerance(parser)
-    parser.add_argument("--time-limit", type=float, metavar="S", help="in seconds, checked between iterations")
+    parser.add_argument(
+        "--time-limit", type=float, metavar="S", help="in seconds; no step begins that would end far past it"
+    )
     parser.add_argument("--max-iter", type=int, metavar="N", help="default: the method's own limit")
     parser.add_argument("--threads", type=int, metavar="N", help="default: all cores")
     parser.add_argument(

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..reporting.log import showing
 from ..reporting.text import exit_code, print_json, print_summary
 from . import arguments as shared
+from .compile import helped
 
 
 def register(commands: shared.Commands) -> None:
@@ -37,11 +38,12 @@ def run(arguments: argparse.Namespace) -> int:
         require_writable(arguments.plot, inputs=[arguments.file, arguments.start])
         if os.path.realpath(arguments.plot) == os.path.realpath(arguments.solution or ""):
             raise InputError("--plot and --solution name the same file")
-    problem = formats.read(arguments.file)
-    if arguments.solution is not None:
-        problem.require_storable(arguments.solution)
-    with nullcontext() if arguments.json or arguments.quiet else showing(state):
-        result = pipeline.execute(state, problem, arguments.method, options, arguments.start)
+    with helped(arguments.method, arguments.threads):
+        problem = formats.read(arguments.file)
+        if arguments.solution is not None:
+            problem.require_storable(arguments.solution)
+        with nullcontext() if arguments.json or arguments.quiet else showing(state):
+            result = pipeline.execute(state, problem, arguments.method, options, arguments.start)
     try:
         if arguments.solution is not None:
             result.write(arguments.solution)

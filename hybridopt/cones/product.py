@@ -1,16 +1,25 @@
 """A product of cones, as arrays."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Ints, pointers, ranges
+from ..runtime.memo import remembered, sized
 from .kinds import Kind
+
+_PSD, _HERMITIAN = int(Kind.PSD), int(Kind.HERMITIAN)  # NumPy is slow to compare with an enum
+
+
+@cache
+def _members(kinds: tuple[Kind, ...]) -> Flags:
+    return np.isin(np.arange(len(Kind)), kinds)
 
 
 def lengths_of(kinds: Ints, sizes: Ints) -> Ints:
-    return np.select([kinds == Kind.PSD, kinds == Kind.HERMITIAN], [sizes * (sizes + 1) // 2, sizes**2], sizes)
+    return np.where(kinds == _PSD, sizes * (sizes + 1) // 2, np.where(kinds == _HERMITIAN, sizes * sizes, sizes))
 
 
 class Product(NamedTuple):
@@ -39,7 +48,7 @@ class Product(NamedTuple):
 
     @property
     def lengths(self) -> Ints:
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
     @property
     def degree(self) -> int:
@@ -56,7 +65,7 @@ class Product(NamedTuple):
         return self.are(Kind.ZERO, Kind.NONNEGATIVE)
 
     def are(self, *kinds: Kind) -> Flags:
-        return np.logical_or.reduce([self.kinds == kind for kind in kinds])
+        return _members(kinds)[self.kinds]
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Repeat one value a cone for each of its coordinates."""
@@ -74,6 +83,7 @@ class Product(NamedTuple):
         lost = np.diff(pointers(dropped)[self.starts])
         return Product.of(self.kinds, self.sizes - lost, self.alphas)
 
+    @remembered(lambda self, coordinates=None: (self, sized(self.length), coordinates))
     def entries(self, coordinates: Ints | None = None) -> tuple[Ints, Ints, Flags]:
         """Return the row and column in its matrix of each coordinate, or of some, and whether it is imaginary.
 
@@ -105,6 +115,7 @@ class Product(NamedTuple):
             places = np.where(is_complex[cone], row**2 + 2 * col, places)
         return self.starts[cone] + places
 
+    @remembered(lambda self: (self, sized(self.length)))
     def lines(self) -> tuple[Ints, Ints]:
         """Return two numbers for each coordinate. Multiplying it by `d[first] * d[second]` keeps the cones.
 

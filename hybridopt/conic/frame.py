@@ -22,10 +22,15 @@ from .result import ConicResult
 from .routes import LiftedRoute, NativeRoute, Route
 from .verify import verify
 
+_CHECK_WORK = 12  # operations of a verification, for each cube of a matrix cone's order
+
 
 class ConicFrame(Frame):
     def __init__(self, problem: ConeProblem, solver: Solver, tol: float) -> None:
         self.problem, self._data, self._tol = problem, problem.conic, tol
+        self.checking_flops = _CHECK_WORK * float(
+            np.sum(self._data.cones.sizes[self._data.cones.is_matrix] ** 3.0)
+        )
         if issubclass(Conic, solver.accepts):
             self._follow(NativeRoute(self._data, presolve_level(solver, problem)))
         else:

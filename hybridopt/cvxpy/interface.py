@@ -62,7 +62,9 @@ def _status(result: Result, tol: float) -> str:
     return settings.OPTIMAL_INACCURATE if result.verdict.error <= math.sqrt(tol) else settings.SOLVER_ERROR
 
 
-def _solved(program: ConeProgram, method: str, options: dict[str, Any], verbose: bool) -> tuple[Result, str]:
+def _solved(
+    program: ConeProgram, method: str, options: dict[str, Any], verbose: bool, start: Any
+) -> tuple[Result, str]:
     tol, limits = (
         options.pop("tol", None),
         [options.pop(key, None) for key in ("time_limit", "max_iter", "threads")],
@@ -76,7 +78,7 @@ def _solved(program: ConeProgram, method: str, options: dict[str, Any], verbose:
             run.note(
                 f"{program.rounded} entries of the constraints are rounding beside the rest, and count as zero"
             )
-        result = pipeline.execute(run, program.problem, method, options)
+        result = pipeline.execute(run, program.problem, method, options, start)
         status = _status(result, run.tol)
         if status == settings.UNBOUNDED:
             status = _unbounded_unless_infeasible(run, data, method, options)
@@ -85,6 +87,13 @@ def _solved(program: ConeProgram, method: str, options: dict[str, Any], verbose:
     if run.halted is Status.INTERRUPTED:  # as a status, CVXPY's bisection would take it for a feasible point
         raise KeyboardInterrupt
     return result, status
+
+
+def _fitting(earlier: Any, data: ConicData) -> Any:
+    """Return an earlier result if it has this problem's variables and cones."""
+    old = None if earlier is None else earlier.problem
+    fits = old is not None and old.A.shape == data.A.shape and all(map(np.array_equal, old.cones, data.cones))
+    return earlier if fits else None
 
 
 def _is_stack(constraint: Any) -> bool:
@@ -106,15 +115,17 @@ class HybridOpt(ConicSolver):
     def __init__(self, method: str = "auto", **options: Any) -> None:
         super().__init__()
         self._method, self._options = registry.find(method).name, options
-        self._variants: dict[str, HybridOpt] = {}
 
     def variant(self, method: str, options: dict[str, Any]) -> "HybridOpt":
-        """Return a solver with other settings. CVXPY keeps its rewriting of a problem only for the same object."""
-        if options:
-            return type(self)(method, **self._options | options)
-        if method not in self._variants:
-            self._variants[method] = type(self)(method, **self._options)
-        return self._variants[method]
+        """Return a solver with other settings."""
+        return type(self)(method, **self._options | options)
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY rewrites a problem again for a solver that differs from the last."""
+        return type(other) is type(self) and (self._method, self._options) == (other._method, other._options)  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash(self._method)
 
     def supports_quad_obj(self) -> bool:
         return True
@@ -162,7 +173,10 @@ class HybridOpt(ConicSolver):
             data[self.DIMS],
             data.get(_ORIGINS),
         )
-        result, status = _solved(program, self._method, options, verbose)
+        cache = {} if solver_cache is None else solver_cache
+        start = _fitting(cache.get(self.name()), program.problem.conic) if warm_start else None
+        result, status = _solved(program, self._method, options, verbose, start)
+        cache[self.name()] = result if result.status is Status.OPTIMAL else None
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,

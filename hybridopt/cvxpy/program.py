@@ -15,6 +15,7 @@ from ..cones.product import Product
 from ..conic.data import checked_data
 from ..conic.problem import Conic
 from ..conic.sdp.presolve.sparse import without_noise
+from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector
 from .rounding import without_rounding
 
@@ -37,10 +38,8 @@ class ConeProgram:
         matrices, self._map = Product.of([], []), None
         if len(dims.psd):
             orders, rows = np.array(dims.psd, dtype=np.int64), slice(before.length, len(b) - after.length)
-            matrices, averages = _averages(orders, _are_hermitian(orders, A[rows], b[rows]))
-            self._map = sp.block_diag(
-                [sp.eye_array(before.length), averages, sp.eye_array(after.length)], format="csr"
-            )
+            matrices = _averages(orders, _are_hermitian(orders, A, b, rows))[0]
+            self._map = _row_map(before.length, orders, matrices.kinds == Kind.HERMITIAN, after.length)
             A, b = self._map @ A, self._map @ b
         P = None if P is None else (P + P.T) / 2
         self.problem = Conic.of(
@@ -59,6 +58,22 @@ def _places(orders: Ints) -> tuple[Ints, Ints, Ints]:
     return block, np.maximum(first, second), np.minimum(first, second)
 
 
+@remembered(
+    lambda before, orders, is_hermitian, after: (
+        before,
+        orders,
+        is_hermitian,
+        after,
+        sized(before + orders @ orders + after),
+    )
+)
+def _row_map(before: int, orders: Ints, is_hermitian: Flags, after: int) -> Any:
+    return sp.block_diag(
+        [sp.eye_array(before), _averages(orders, is_hermitian)[1], sp.eye_array(after)], format="csr"
+    )
+
+
+@remembered(lambda orders, is_hermitian: (orders, is_hermitian, sized(orders @ orders)))
 def _averages(orders: Ints, is_hermitian: Flags) -> tuple[Product, Any]:
     """Return the cones, and the matrix that takes CVXPY's rows to their coordinates."""
     cones = Product.of(
@@ -76,13 +91,13 @@ def _averages(orders: Ints, is_hermitian: Flags) -> tuple[Product, Any]:
     return cones, averages
 
 
-def _are_hermitian(orders: Ints, A: Any, b: Floats) -> Flags:
+def _are_hermitian(orders: Ints, A: Any, b: Floats, rows: slice) -> Flags:
     """A matrix is the real form of a Hermitian one if its symmetric part survives that averaging too."""
     is_even = (orders % 2 == 0) & (orders > 2)
     if not is_even.any():
         return is_even
     (real, symmetric), (_, hermitian) = _averages(orders, np.zeros_like(is_even)), _averages(orders, is_even)
-    data = sp.hstack([sp.csr_array(b[:, None]), A], format="csr")
+    data = sp.hstack([sp.csr_array(b[rows, None]), A[rows]], format="csr")
     restored = symmetric @ hermitian.T @ hermitian * 2
     candidates = real.by_row(is_even)
     miss = sp.diags_array(1.0 * candidates) @ (symmetric - restored)

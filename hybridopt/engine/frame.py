@@ -45,6 +45,7 @@ class Frame(ABC):
     problem: Any  # the user's
     working: Any  # the solver's
     notes: tuple[str, ...] = ()
+    checking_flops = 0.0  # roughly what `assess` costs
     settled: Verdict | None = None  # a verdict that presolve alone reached
 
     @abstractmethod

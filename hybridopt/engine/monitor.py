@@ -11,6 +11,7 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import CallbackError
+from ..runtime import compiling, speed
 from .frame import Frame, Verdict
 from .result import Status
 
@@ -18,6 +19,8 @@ from .result import Status
 Watcher = Callable[[Any, float], bool]
 
 _WORTH_GOING_ON = 0.5  # of the last error, once the tolerance is met
+_OVERRUN_SHARE, _LEAST_OVERRUN = 0.15, 1.5  # by which a step and the last check may pass the time limit
+_COSTLY_CHECK = 3e10  # operations
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,7 @@ class Monitor:
         self._at_limit = False
         self._may_go_on, self._last_error = True, math.inf
         self._unverified: tuple[float, Any] | None = None
+        self._reported_at: float | None = None
         self.watcher = watcher
         self.phase = method
 
@@ -110,6 +114,22 @@ class Monitor:
             return run.halted is not None
         aim = min(run.aim or math.inf, run.best.aim or math.inf)
         return not (self._may_go_on and run.best.status is Status.OPTIMAL and aim < self._last_error <= run.tol)
+
+    def affords(self, flops: float) -> bool:
+        """Whether a step of so many operations would end near enough to the time limit. If not, the run ends."""
+        return self.run.time_limit is None or self._has_time(speed.seconds_for(flops))
+
+    def _has_time(self, seconds: float) -> bool:
+        run = self.run
+        if run.time_limit is None or run.halted is not None:
+            return run.halted is None
+        end = run.seconds + seconds + speed.seconds_for(self.frame.checking_flops)
+        if end > run.time_limit + max(_OVERRUN_SHARE * run.time_limit, _LEAST_OVERRUN):
+            run.halted = Status.TIME_LIMIT
+            run.note(
+                f"the next step of {self.method} would take about {seconds:.0f} s, and end past the time limit"
+            )
+        return run.halted is None
 
     def iterations(self, limit: int = 100) -> Iterator[int]:
         """Count from 0 until the run ends. The user's `max_iter` replaces the method's own `limit`.
@@ -152,6 +172,9 @@ class Monitor:
                 self.check(point)
             elif self._unverified is None or error <= self._unverified[0]:
                 self._unverified = (error if error == error else math.inf, point)
+        before, self._reported_at = self._reported_at, self.run.seconds - compiling.seconds
+        if before is not None and not self.finished:
+            self._has_time(self._reported_at - before)
         if self.finished or (point is not None and self.watcher is not None and self.watcher(point, error)):
             return True
         if self._at_limit:
@@ -185,8 +208,14 @@ class Monitor:
         if self.run.max_iter is not None:
             self.run.halted = self.run.halted or Status.ITERATION_LIMIT
 
-    def settle(self) -> None:
-        """Verify the best point whose estimate never called for it."""
+    def settle(self, is_urgent: bool = False) -> None:
+        """Verify the best point whose estimate never called for it, unless that is dear and of no use."""
+        if (
+            self._unverified is not None
+            and self.run.halted is not None
+            and self.frame.checking_flops > _COSTLY_CHECK
+        ):
+            self._unverified = None if is_urgent or self._unverified[0] >= 1 else self._unverified
         best, self._may_go_on = self.run.best, False
         if self._unverified is not None and not (best is not None and best.is_final):
             self.check(self._unverified[1])

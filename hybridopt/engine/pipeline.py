@@ -121,6 +121,8 @@ def _result(run: Run, frame: Frame) -> Result:
     verdict = run.best or frame.last_resort()
     for text in verdict.remarks():
         run.note(text)
+    if run.halted is Status.TIME_LIMIT and verdict.status is Status.LOCAL_OPTIMUM:
+        run.note("the time limit ended the search for a better point and for a proof")
     return frame.result(
         verdict,
         status=verdict.status or run.halted or run.shortfall,
@@ -196,13 +198,13 @@ def _run_in(frame: Frame, run: Run, solver: Solver, settings: Any, start: Any, w
 def _drive(monitor: Monitor, solver: Solver, settings: Any, start: Any) -> None:
     """Run a solver so that, however it ends, its best point is verified and kept."""
     run = monitor.run
-    run.shortfall = Status.INACCURATE
+    run.shortfall, is_urgent = Status.INACCURATE, False
     try:
         last = solver.solve(monitor.frame.working, settings, monitor, start)
         if last is not None:
             monitor.check(last)
     except KeyboardInterrupt:
-        run.halted = Status.INTERRUPTED
+        run.halted, is_urgent = Status.INTERRUPTED, True
     except (InputError, CallbackError):
         raise
     except Exception as error:
@@ -210,7 +212,7 @@ def _drive(monitor: Monitor, solver: Solver, settings: Any, start: Any) -> None:
         cause = error if isinstance(error, NumericalError) else f"{type(error).__name__}: {error}"
         run.note(f"{solver.name} failed: {cause}")
     with suppress(NumericalError):
-        monitor.settle()
+        monitor.settle(is_urgent)
 
 
 @contextmanager

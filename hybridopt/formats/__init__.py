@@ -53,6 +53,10 @@ def _parse_named(source: Source) -> Problem:
         from ..trust_region import problem_file
 
         return problem_file.parse(source, values)
+    if {"A", "b"} <= values.keys() <= {"A", "b", "c", "C", "pars"}:  # any other key might have been a bound
+        from . import sedumi
+
+        return sedumi.parse(source, values)
     raise source.error(f"its keys ({' '.join(values) or 'none'}) are not those of a problem")
 
 

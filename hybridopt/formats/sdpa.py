@@ -19,6 +19,7 @@ from ..storage.source import PathLike, Source
 from ..validate import SYMMETRY_TOLERANCE
 
 MAX_INDEX = 2**31 - 2  # indices are 32-bit
+_REMARK = re.compile(rb"\s*\d+\s*[({]\s*\d")  # as in `1 (1 constraint)`
 _SECTION = re.compile(rb"\*[ \t]*(INTEGER|RANK1)\*?[ \t]*[\r\n]\s*\*[ \t]*\d", re.IGNORECASE)
 
 
@@ -39,7 +40,10 @@ def parse(source: Source) -> SDP:
 
 
 def _count(lines: EntryLines, line: int, what: str, least: int) -> tuple[int, int]:
-    (value,), following = lines.take(line, 1, what)
+    if line < len(lines) and lines.words[line] >= 0 and _REMARK.match(lines.content(line)):
+        value, following = lines.values[lines.starts[line]], line + 1
+    else:
+        (value,), following = lines.take(line, 1, what)
     if not least <= value <= MAX_INDEX or value != int(value):
         raise lines.error(line, f"{what} must be an integer from {least} to {MAX_INDEX}, not {value:.15g}")
     return int(value), following

@@ -1,6 +1,7 @@
 """SeDuMi's data: `min c'x` with `A x = b` and x in the cones that the struct K lists."""
 
 import io
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import sparse
 from ..arrays import pointers
 from ..cones.kinds import Kind
 from ..conic.sdp.problem import SDP
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..storage import named
 from ..storage.output import replacing
 from ..storage.source import PathLike, Source
@@ -22,21 +23,25 @@ from .sedumi_cones import Struct
 def parse(source: Source, values: Mapping[str, Any]) -> SDP:
     key = next((name for name in ("A", "At", "AT") if name in values), "A")
     cost = "C" if "C" in values and "c" not in values else "c"
-    named.require(source, values, (key, "b", cost, "K"), "a SeDuMi problem")
+    named.require(source, values, (key, "b"), "a SeDuMi problem")
     try:
-        cones, A, b = (
-            Struct.read(values["K"]),
-            _triplets(values[key], key),
-            _vector(values["b"], "b").toarray().ravel(),
-        )
+        A, b = _triplets(values[key], key), _vector(values["b"], "b").toarray().ravel()
+        cones = Struct.read(values["K"] if "K" in values else {"l": _length_without_cones(A, len(b))})
+        if len(b) == 1 and b[0] == 0:  # SeDuMi's way to write any number of zeros
+            b = np.zeros(A.shape[1] if A.shape[0] == cones.length else A.shape[0])
         At = _oriented(A, key, cones.length, len(b))
+        if key == "A" and A.shape[0] == A.shape[1] and "At" in values:
+            At = A.conj().T  # the file's two names settle it
+        elif key == "A" and A.shape[0] == A.shape[1] and _differ(A, A.conj().T):
+            cause = "A is square, so as in SeDuMi each column is a constraint; for rows, save its transpose"
+            warnings.warn(f"{source.name}: {cause}", InputWarning, stacklevel=2)
         if (
             key == "A"
             and "At" in values
             and _differ(At, _oriented(_triplets(values["At"], "At"), "At", *At.shape))
         ):
             raise InputError("A and At are both given, and they differ; keep one")
-        c = _vector(values[cost], cost)
+        c = _vector(values.get(cost, 0.0), cost)
         if c.shape[0] <= 1 and c.nnz == 0:  # SeDuMi's way to write a feasibility problem
             c = sparse.coo_array((cones.length, 1))
         if c.shape[0] != cones.length:
@@ -65,16 +70,22 @@ def _vector(value: Any, name: str) -> Any:
     return sparse.coo_array((matrix.data, places), shape=(matrix.shape[0] * matrix.shape[1], 1))
 
 
+def _length_without_cones(matrix: Any, constraints: int) -> int:
+    """With no K, SeDuMi solves a linear programme."""
+    rows, cols = matrix.shape
+    return rows if cols == constraints else cols if rows == constraints else max(rows, cols)
+
+
 def _differ(left: Any, right: Any) -> bool:
     return bool((left.tocsc() != right.tocsc()).nnz)
 
 
 def _oriented(matrix: Any, name: str, length: int, count: int) -> Any:
-    """Return the matrix with one column a constraint. Only a square one is taken by its name."""
+    """Return the matrix with one column a constraint. SeDuMi takes a square one so, whatever its name."""
     if count == 0 and 0 in matrix.shape:
         return sparse.coo_array((length, 0))
     adjoint = matrix.conj().T
-    for candidate in (adjoint, matrix) if name == "A" else (matrix, adjoint):
+    for candidate in (matrix, adjoint):
         if candidate.shape == (length, count):
             return candidate
     shape = " x ".join(map(str, matrix.shape))

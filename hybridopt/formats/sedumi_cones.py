@@ -22,7 +22,7 @@ from ..validate import real_array
 from .sdpa import MAX_INDEX
 
 _KINDS = {"f": Kind.ZERO, "l": Kind.NONNEGATIVE, "q": Kind.SECOND_ORDER, "r": Kind.ROTATED, "s": Kind.PSD}
-_UNSUPPORTED = ("e", "ep", "ed", "p", "pow", "z", "rank")  # other programs' additions that change the problem
+_UNSUPPORTED = ("e", "ep", "ed", "p", "pow", "z")  # other programs' additions that change the problem
 _BYTES_A_ROW = 64
 
 
@@ -53,6 +53,10 @@ class Struct(NamedTuple):
         found = {field: _integers(struct, field, least=2 if field == "r" else 1) for field in _KINDS}
         if sum(int(sizes.sum()) for sizes in (found["f"], *found.values())) > MAX_INDEX:
             raise InputError(f"the cones of K are too large: the limit is {MAX_INDEX} rows in all")
+        for field in ("rank", "dualrank"):  # YALMIP sets them to the orders, which limits nothing
+            ranks = np.zeros(0) if struct.get(field) is None else real_array(struct[field], f"K.{field}").ravel()
+            if ranks.any() and (len(ranks) != len(found["s"]) or np.any(ranks < found["s"])):
+                raise InputError(f"K.{field} limits the rank of a block, which makes the problem nonconvex")
         found |= {field: found[field].sum(keepdims=True)[: len(found[field])] for field in "fl"}
         sizes, kinds = (
             np.concatenate([*found.values()]),

@@ -7,6 +7,7 @@ from ..runtime.jit import inner
 from .lapack import LOWER, NO_VECTORS, PLAIN, VECTORS, dgemm, dpotrf, dsyev, dsyevd
 
 TILE = 16  # transposing in tiles keeps both sides in the cache
+DIVIDES_BELOW = 32_700  # from this order, the workspace of divide and conquer overflows LAPACK's integers
 _EIGEN_WORK = 66  # LAPACK's workspace per row, enough for its blocked tridiagonal reduction
 _EIGEN_BLOCK = 4200  # and what its blocked reflections need besides
 
@@ -86,6 +87,8 @@ def eigenvalues(n: int, matrix: Floats, values: Floats) -> None:
 @inner
 def eigenvectors(n: int, matrix: Floats, values: Floats) -> bool:
     """Overwrite a symmetric matrix with its eigenvectors as rows, in rising order; return whether that worked."""
+    if n >= DIVIDES_BELOW:
+        return dsyev(VECTORS, LOWER, n, matrix, n, values, np.empty(_EIGEN_WORK * n), _EIGEN_WORK * n) == 0
     work = np.empty(2 * n * n + (_EIGEN_WORK + 4) * n + _EIGEN_BLOCK)
     indices = np.empty(5 * n + 3, dtype=np.int32)
     return dsyevd(VECTORS, LOWER, n, matrix, n, values, work, len(work), indices, len(indices)) == 0

@@ -68,6 +68,21 @@ def eigenvectors(n: int, parts: int, matrix: Floats, values: Floats) -> bool:
     """Overwrite a Hermitian matrix with its eigenvectors, in rising order; return whether that worked."""
     if parts == REAL:
         return dense.eigenvectors(n, matrix, values)
+    if n >= dense.DIVIDES_BELOW:
+        return (
+            zheev(
+                VECTORS,
+                LOWER,
+                n,
+                matrix,
+                n,
+                values,
+                np.empty(2 * _WORK_A_ROW * n),
+                _WORK_A_ROW * n,
+                np.empty(3 * n),
+            )
+            == 0
+        )
     size = n * n + _WORK_A_ROW * n + _WORK_BESIDES
     work, reals, indices = np.empty(2 * size), np.empty(2 * n * n + 5 * n + 1), np.empty(5 * n + 3, dtype=np.int32)
     return zheevd(VECTORS, LOWER, n, matrix, n, values, work, size, reals, len(reals), indices, len(indices)) == 0

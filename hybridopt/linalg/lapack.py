@@ -7,6 +7,7 @@ so LOWER means the upper triangle of a NumPy view. The routines are linked by sy
 ctypes pointer would defeat the disk cache.
 """
 
+import re
 from typing import Any
 
 import llvmlite.binding
@@ -15,11 +16,26 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
+from scipy.__config__ import CONFIG
+from scipy.linalg import cython_lapack
+
+from ..errors import InputError
 
 LOWER, UPPER, PLAIN, TRANSPOSED, LEFT, RIGHT, VECTORS = (np.uint8(ord(letter)) for letter in "LUNTLRV")
 NO_VECTORS = NON_UNIT = PLAIN
 BY_VALUE = VECTORS
 UNIT, ADJOINT = UPPER, np.uint8(ord("C"))
+
+
+def _require_narrow_integers() -> None:
+    """SciPy's table of routines spells out each one's C signature."""
+    signature = repr(cython_lapack.__pyx_capi__["dpotrf"])
+    if re.search(r"\blong\b|int64", signature) or CONFIG.get("Build Dependencies", {}).get("blas", {}).get(
+        "cython blas ilp64"
+    ) in (True, "True"):
+        raise InputError(
+            "this SciPy's LAPACK takes 64-bit integers; install a SciPy with 32-bit ones, such as PyPI's"
+        )
 
 
 def _bind(library: str, name: str) -> Any:
@@ -50,6 +66,8 @@ def _bind(library: str, name: str) -> Any:
     call.__name__ = name
     return intrinsic(call)
 
+
+_require_narrow_integers()
 
 dgemm = _bind("blas", "dgemm")
 dgemv = _bind("blas", "dgemv")

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from ..runtime import compiling
 from .text import safe
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class _Log:
     def __init__(self) -> None:
         self._heading: tuple[str, ...] = ()
         self._count, self._printed_at = 0, 0.0
+        self._compiled = compiling.misses, compiling.seconds
 
     def emit(self, text: str, style: str = "") -> None:
         # A reader that went away must not cost the solution file.
@@ -46,7 +48,9 @@ class _Log:
         self.emit(safe(text), "dim")
 
     def iteration(self, line: Iteration) -> None:
-        cells = _cells(line)
+        if compiling.misses > self._compiled[0]:
+            self.note(f"compiled kernels for {compiling.seconds - self._compiled[1]:.1f} s")
+        cells, self._compiled = _cells(line), (compiling.misses, compiling.seconds)
         if (heading := (line.phase, *cells)) != self._heading:
             self._heading, self._count = heading, 0
             self.emit(f"[{safe(line.phase)}]", "cyan")
@@ -85,7 +89,8 @@ def showing(run: Run) -> Iterator[None]:
     from rich import progress
 
     label = progress.TextColumn("{task.description}", markup=False)
-    columns = (progress.SpinnerColumn(), label, progress.BarColumn(), progress.TimeElapsedColumn())
+    spinner = progress.SpinnerColumn("dots" if "utf" in (sys.stdout.encoding or "").lower() else "line")
+    columns = (spinner, label, progress.BarColumn(), progress.TimeElapsedColumn())
     with progress.Progress(
         *columns, transient=True, refresh_per_second=4, redirect_stderr=sys.stderr.isatty()
     ) as bar:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from ..errors import MissingExtraError
 
-_MODULES = {"cvxpy": ("cvxpy",), "dask": ("dask", "distributed"), "plot": ("matplotlib",)}
+_MODULES = {"cvxpy": ("cvxpy",), "dask": ("dask", "distributed"), "mat73": ("h5py",), "plot": ("matplotlib",)}
 
 
 def require(extra: str) -> None:

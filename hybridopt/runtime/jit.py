@@ -1,86 +1,39 @@
-"""The decorators for compiled code, with a disk cache that notices changes in callees."""
+"""The decorators for compiled code."""
 
-import hashlib
-import time
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from types import ModuleType
+from functools import cache, partial, wraps
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 
+from ..errors import InputError
 from . import compiling
+from .cache import KernelCache
+
+if numba.config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, but hybridopt's kernels call LAPACK from compiled code; unset it")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which lets loops use SIMD. NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "nsz"}
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+interpreting = [60_000]  # the array entries that `set_up` may still interpret; none if it is empty
 
 # In a kernel, a cast that keeps Numba from compiling a callee again for a literal or an unsigned argument.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
-@cache
-def _digest(path: str) -> str:
-    return hashlib.sha1(Path(path).read_bytes(), usedforsecurity=False).hexdigest()
-
-
-def _reachable(function: Any, seen: set[Any]) -> set[Any]:
-    """Add `function` and every compiled function that it can call."""
-    seen.add(function)
-    names = function.__code__.co_names
-    found = [function.__globals__.get(name) for name in names]
-    ours = [item for item in found if isinstance(item, ModuleType) and item.__name__.startswith("hybridopt")]
-    for item in found + [vars(module).get(name) for module in ours for name in names]:
-        callee = getattr(item, "py_func", None) or getattr(item, "_defn", None)
-        if callee is not None and callee not in seen:
-            _reachable(callee, seen)
-    return seen
-
-
-class _Cache(FunctionCache):
-    """Numba's own cache notices a change only in the function's own file."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        files = {function.__code__.co_filename for function in _reachable(self._py_func, set())}
-        digests = tuple(sorted(map(_digest, files | {__file__})))
-        return super()._index_key(sig, codegen), digests, bool(numba.config.BOUNDSCHECK)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._began = time.perf_counter(), compiling.seconds
-        try:
-            loaded = super().load_overload(sig, target_context)
-        except Exception:  # a damaged or unreadable cache costs one compilation
-            loaded = None
-            with suppress(OSError):
-                self.flush()
-        if loaded is None:
-            compiling.announce()
-        self._count_time()
-        return loaded
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
-        self._count_time()
-
-    def _count_time(self) -> None:
-        began, before = self._began
-        compiling.seconds = before + time.perf_counter() - began
-
-
 def _cached(function: Any, **settings: Any) -> Any:
     compiled = numba.njit(**_SETTINGS, **settings)(function)
-    if compiled is not function:
-        try:
-            compiled._cache = _Cache(function)  # noqa: SLF001  (Numba has no public way to set it)
-        except RuntimeError:  # no folder is writable, so every process compiles for itself
-            compiling.announce()
+    try:
+        cache = KernelCache(compiled)
+    except RuntimeError:  # no folder is writable, so every process compiles for itself
+        compiling.announce()
+    else:
+        compiled._cache, compiled.compile = cache, cache.compile  # noqa: SLF001  (Numba has no public way)
     return compiled
 
 
@@ -114,3 +67,41 @@ def tight_inner(function: Function) -> Function:
     return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=True)(
         function
     )
+
+
+def set_up(compiled: Function) -> Function:
+    """Mark a kernel that a solve calls a few times, and that needs no LAPACK.
+
+    On small arrays the interpreter is done long before the compiler would be, so it runs those for a while.
+    """
+    kernel: Any = compiled
+    is_on_disk = cache(getattr(kernel._cache, "has_any", bool))  # noqa: SLF001
+
+    @wraps(kernel.py_func)
+    def call(*arguments: Any) -> Any:
+        if kernel.overloads or not interpreting or _size(arguments) > interpreting[0] or is_on_disk():
+            return kernel(*arguments)
+        interpreting[0] -= _size(arguments)
+        return _interpreted(kernel)(*arguments)
+
+    call.interpreted = partial(_interpreted, kernel)  # type: ignore[attr-defined]
+    return call  # type: ignore[return-value]
+
+
+@cache
+def _interpreted(kernel: Any) -> Any:
+    """Return the Python function, with those of its callees in place of the compiled ones."""
+    function = kernel.py_func
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__.startswith("hybridopt"):
+            return SimpleNamespace(**{name: plain(vars(value)[name]) for name in names if name in vars(value)})
+        return _interpreted(value) if hasattr(value, "py_func") else value
+
+    names = function.__code__.co_names
+    used = {name: plain(function.__globals__[name]) for name in names if name in function.__globals__}
+    return FunctionType(function.__code__, function.__globals__ | used)
+
+
+def _size(value: Any) -> int:
+    return max(map(_size, value), default=0) if isinstance(value, tuple) else getattr(value, "size", 1)

@@ -1,18 +1,19 @@
 """How much memory is free, and refusal of work that needs more."""
 
+import math
 import os
 import re
+import sys
 import time
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from ..errors import InputError, TooLargeError
+from . import cgroups
 
 _LIMIT_VARIABLE = "HYBRIDOPT_MEMORY_GB"
 _FRESH = 0.25  # seconds for which a reading is kept, since a small solve asks a dozen times
-_ASSUMED = 16e9  # where the system does not tell
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available() -> float:
@@ -27,20 +28,35 @@ def available() -> float:
 
 @lru_cache(maxsize=1)
 def _measured(period: int) -> float:
-    limits = [_free_in_system()]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(float(Path(path).read_bytes()))
-    return min(limits)
+    return min(_free_in_system(), cgroups.free_memory(), _below_process_limits())
+
+
+def _kilobytes(path: str, name: str) -> float | None:
+    with suppress(OSError):
+        if found := re.search(rf"{name}:\s*(\d+) kB".encode(), Path(path).read_bytes()):
+            return 1024.0 * int(found[1])
+    return None
 
 
 def _free_in_system() -> float:
-    with suppress(OSError):
-        if found := re.search(rb"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_bytes()):
-            return 1024.0 * int(found[1])
-    with suppress(AttributeError, OSError, ValueError):
-        return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return _ASSUMED
+    if (free := _kilobytes("/proc/meminfo", "MemAvailable")) is not None:
+        return free
+    import psutil  # slow to import, and Linux needs none
+
+    return float(psutil.virtual_memory().available)
+
+
+def _below_process_limits() -> float:
+    """Return what `ulimit -v` and `ulimit -d` leave."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    free = math.inf
+    for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            free = min(free, limit - (_kilobytes("/proc/self/status", usage) or 0.0))
+    return max(free, 0.0)
 
 
 def describe(size: float) -> str:

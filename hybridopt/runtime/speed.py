@@ -25,4 +25,4 @@ def _of_one_thread() -> float:
 
 
 def seconds_for(flops: float) -> float:
-    return flops / (_SHARE * _of_one_thread() * threads.count() ** 0.5)
+    return flops and flops / (_SHARE * _of_one_thread() * threads.count() ** 0.5)

@@ -7,6 +7,7 @@ BLAS thread counts belong to the process, so overlapping requests get the smalle
 and the last one to end puts back what the first one found.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -16,6 +17,8 @@ from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from . import cgroups
 
 _lock = threading.Lock()
 _requests: list[int] = []
@@ -33,8 +36,12 @@ def _libraries() -> list[tuple[Any, bool]]:
     return [(blas, not {"numpy", "numpy.libs"}.isdisjoint(Path(blas.filepath).parts[-3:])) for blas in loaded]
 
 
+_quota = cache(cgroups.cpu_quota)
+
+
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, _quota()))
 
 
 def count() -> int:
@@ -48,7 +55,12 @@ def count() -> int:
 
 def _apply() -> None:
     for (blas, is_numpys), before in zip(_libraries(), _found, strict=True):
-        blas.set_num_threads(before if not _requests else 1 if is_numpys else min(_requests))
+        if (wanted := before if not _requests else 1 if is_numpys else min(_requests)) != blas.get_num_threads():
+            # From threadpoolctl 3.8 on, the first thread that sets OpenBLAS's count owns it until it lets go.
+            release = getattr(blas, "clear_controlling_thread", lambda force: None)
+            release(force=True)
+            blas.set_num_threads(wanted)
+            release(force=True)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ name: `A_shape`, `A_data` and so on.
 import io
 import json
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping
@@ -20,7 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..runtime import memory
+from ..runtime import extras, memory
 from . import matfile
 from .containers import container
 from .source import Source
@@ -28,8 +29,8 @@ from .source import Source
 _COPIES = 3  # of the expanded data: the reader's buffer, the array, and its conversion to floats
 _SPARSE_KEYS = ("shape", "data", "row", "col", "indices", "indptr", "format")
 _MOST_LISTED = 12
+_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 _REFUSALS = {
-    "hdf5": "this is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')",
     "octave": "this is in Octave's own format; save it again with save -v7",
     "npy": "a .npy file holds one array without a name; use numpy.savez",
     None: "this is not an .npz, .mat or .json file",
@@ -41,13 +42,15 @@ def parse(source: Source) -> dict[str, Any]:
     kind = container(source)
     if kind in _REFUSALS:
         raise source.error(_REFUSALS[kind])
-    reader = _npz if kind == "npz" else _json if kind == "json" else _mat
+    reader = _npz if kind == "npz" else _json if kind == "json" else _hdf5 if kind == "hdf5" else _mat
     try:
         return reader(source)
     except InputError:
         raise
     except Exception as error:  # each library has errors of its own
-        raise source.error(f"this .{kind} file is damaged or cut off ({error})") from None
+        raise source.error(
+            f"this .{'mat' if kind == 'hdf5' else kind} file is damaged or cut off ({error})"
+        ) from None
 
 
 def require(source: Source, values: Mapping[str, Any], keys: Iterable[str], what: str) -> None:
@@ -136,10 +139,18 @@ def _json(source: Source) -> dict[str, Any]:
     return {key: _from_json(source, key, value) for key, value in document.items()}
 
 
+def _unquoted(value: Any) -> Any:
+    """Spreadsheets and exact-decimal libraries write numbers as text."""
+    if isinstance(value, list):
+        return [item if isinstance(item, float) else _unquoted(item) for item in value]
+    return float(value) if isinstance(value, str) and _NUMBER.fullmatch(value) else value
+
+
 def _from_json(source: Source, name: str, value: Any) -> Any:
     if isinstance(value, dict):
         parts = {key: _from_json(source, key, item) for key, item in value.items()}
         return _sparse(source, name, parts) if {"shape", "data"} <= parts.keys() else parts
+    value = _unquoted(value)
     if value is None or isinstance(value, str):
         return value
     try:
@@ -150,15 +161,24 @@ def _from_json(source: Source, name: str, value: Any) -> Any:
     return [_from_json(source, name, item) for item in value]
 
 
+def _hdf5(source: Source) -> dict[str, Any]:
+    extras.require("mat73")
+    from . import mat73
+
+    return mat73.parse(source)
+
+
 def _mat(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat
 
     matfile.check(source)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        warnings.filterwarnings("error", "Unreadable variable|Duplicate variable")
+        warnings.filterwarnings(
+            "error", 'Unreadable variable|Duplicate variable name "(?!None")'
+        )  # each object is None
         values = loadmat(io.BytesIO(source.data))
-    return {key: _from_mat(value) for key, value in values.items() if not key.startswith("__")}
+    return {key: _from_mat(value) for key, value in values.items() if not key.startswith("__") and key != "None"}
 
 
 def _from_mat(value: Any) -> Any:

@@ -52,6 +52,11 @@ class NumberLines:
         found = _WORD.match(self.text, self.words[line])
         return repr(found[0].decode(errors="replace") if found else "")
 
+    def content(self, line: int | np.integer) -> bytes:
+        """Return the text of a line that has a word, from its beginning."""
+        word = int(self.words[line])
+        return self.text[max(self.text.rfind(end, 0, word) for end in (b"\n", b"\r")) + 1 : word + 1]
+
     def comma_hint(self, line: int | np.integer) -> str:
         """Return a hint for a line with too many numbers, if a decimal comma could be the cause."""
         content = self.text.splitlines()[self.numbers[line] - 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..runtime.jit import strict_kernel
+from ..runtime.jit import set_up, signed, strict_kernel
 
 WORD, BLANK, COMMENT, NEWLINE, LABEL = range(5)
 KINDS = np.zeros(256, dtype=np.uint8)
@@ -19,6 +19,7 @@ _EXACT_POWERS = np.array([float(f"1e{power}") for power in range(23)])
 _EXACT_INTEGER = 2**53
 
 
+@set_up
 @strict_kernel
 def scan(text: Ints, kinds: Ints, values: Floats, lines: Ints, hard: Ints) -> tuple[int, int, int]:
     """Read `text`, which ends in a newline. Return the counts of numbers, lines and bytes in `hard`.
@@ -57,7 +58,7 @@ def scan(text: Ints, kinds: Ints, values: Floats, lines: Ints, hard: Ints) -> tu
                         while zeros > 0 and exact:
                             mantissa, zeros = mantissa * 10, zeros - 1
                             exact = mantissa < _EXACT_INTEGER - 9
-                        mantissa += text[at] - _ZERO
+                        mantissa += signed(text[at]) - _ZERO
                 at += 1
             power += zeros
             if digits > 0 and (text[at] | _LOWER_CASE == _E or text[at] | _LOWER_CASE == _D):
@@ -67,7 +68,11 @@ def scan(text: Ints, kinds: Ints, values: Floats, lines: Ints, hard: Ints) -> tu
                     at += 1
                 exponent = digits = 0
                 while _ZERO <= text[at] <= _NINE:
-                    exponent, digits, at = min(exponent * 10 + text[at] - _ZERO, 10**12), digits + 1, at + 1
+                    exponent, digits, at = (
+                        min(exponent * 10 + signed(text[at]) - _ZERO, 10**12),
+                        digits + 1,
+                        at + 1,
+                    )
                 power += direction * exponent
             if digits > 0 and kinds[text[at]] != WORD:
                 if exact and abs(power) < len(_EXACT_POWERS):

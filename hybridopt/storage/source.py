@@ -17,6 +17,8 @@ _READING_COST = 16  # bytes of memory for each byte of text, at worst
 _CHUNK = 1 << 22
 _TRUSTED = 1 << 26  # past this size a compressed file is measured before it is kept
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
+# Windows itself reads the five bytes that its code page 1252 lacks as the control characters of their numbers.
+_UNDEFINED = {0xDC00 + byte: byte for byte in b"\x81\x8d\x8f\x90\x9d"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,6 +46,17 @@ class Source(NamedTuple):
             stated = f"version {repr(found).removesuffix('.0')}" if is_number else "no version number"
             raise self.error(f"it has {stated}, and this hybridopt reads version {known}; try a newer one", line)
 
+    @property
+    def is_unicode(self) -> bool:
+        """False for text in some code page, of which the bytes do not tell which."""
+        if self.data.startswith(tuple(mark for mark, _ in _MARKS)) or b"\0" in self.data[:256]:
+            return True
+        try:
+            self.data.decode()
+        except UnicodeDecodeError:
+            return False
+        return True
+
     def text(self) -> str:
         """Decode UTF-8, UTF-16 or UTF-32, and anything else as Windows-1252."""
         data = self.data
@@ -57,7 +70,12 @@ class Source(NamedTuple):
         try:
             return data.decode()
         except UnicodeDecodeError:
-            return data.decode("cp1252", errors="replace")
+            return data.decode("cp1252", errors="surrogateescape").translate(_UNDEFINED)
+
+
+def original_bytes(text: str) -> bytes:
+    """Undo `Source.text` for a file that is not Unicode."""
+    return text.translate({byte: code for code, byte in _UNDEFINED.items()}).encode("cp1252", "surrogateescape")
 
 
 def ending(path: PathLike) -> str:

@@ -23,7 +23,10 @@ _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
 _PATIENCE, _LEAST_STEPS, _MOST_STEPS = 0.1, 100, 600  # of a budget of steps, before their rate is judged
 _TRUST = 0.5  # of the budget, since the rate tends to slow
 _NEAR = 5.0  # times the tolerance
-_GRACE = 3.0  # seconds that a fallback may take beyond the time spent so far
+_GRACE, _GRACE_SHARE = (
+    3.0,
+    3.0,
+)  # a fallback may take the time spent so far, plus the lesser of these: seconds, times that
 
 
 def _clock() -> float:
@@ -73,7 +76,7 @@ def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
         raise next(filter(None, refusals))
     if not affords_sdp_methods(problem):
         return
-    allowed = _clock() - began + _GRACE
+    allowed = (spent := _clock() - began) + min(_GRACE, _GRACE_SHARE * spent)
     if monitor.best_error > _CLOSE and "conic" not in tried:
         _attempt(monitor, Choice("conic", "its embedding needs no feasible point"), start, _deadline(2 * allowed))
     for method in ("sdpcut", "hybrid") if monitor.tol >= _BARRIER_LIMIT else ("hybrid",):

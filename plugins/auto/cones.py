@@ -23,6 +23,7 @@ _CONIC_HANDICAP = 2.0  # a sparse factorisation beside a dense one of the same o
 _LIFTING_FLOPS = 4e6  # what lifting and its presolve cost, spread over the iterations
 _WORTH_A_LOOK = 2e9  # operations from which a second plan is worth its analysis
 _MOST_ENTRIES = 10**7  # of the blocks, for such an analysis
+_TINY = 600  # nonzeros and rows; a comparison would take longer than it could save
 _AFFORDABLE = 2e10  # operations of a lifted iteration, up to which the SDP methods are a fallback
 _ITERATIVE_TRY_SHARE = 1.5  # of conic's predicted work
 _FIRST_ORDER_STEPS = 250  # `blockdecomp` is tried if it may take so many
@@ -64,7 +65,7 @@ def _for_sdp(problem: SDP) -> Iterator[Choice]:
 
 def _for_cones(problem: ConeProblem) -> Iterator[Choice]:
     data, kinds = problem.conic, problem.conic.cones.kinds
-    if not data.cones.is_matrix.any():
+    if not data.cones.is_matrix.any() or data.A.nnz + len(data.b) <= _TINY:
         yield Choice("conic", "it takes this problem's cones and objective as they are")
         return
     if splits := splits_of(data):

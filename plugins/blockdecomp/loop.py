@@ -48,6 +48,8 @@ def _iterate(
 ) -> None:
     problem, metric = terms.after, Metric(terms.after)
     flops = projection_flops(problem.cones, metric.entries)
+    if not monitor.affords(flops + metric.flops):
+        return
     balance, batch = (
         Balance(metric, options.theta, 10 * metric.flops / flops),
         int(np.clip(_BATCH_FLOPS / flops, 1, _BATCH)),

@@ -22,6 +22,7 @@ _PATIENCE = 8  # iterations in which nothing improves
 # At such an error, with such a factorisation and so short a step, only rounding is left, and waiting is dear.
 _ENDGAME, _COSTLY, _SHORT, _COSTLY_PATIENCE = 1e-6, 1e9, 0.2, 1
 _DIVERGED = 1e-10  # how small what keeps x or z from being a ray must be, beside its gain
+_BLOCK_WORK = 40  # operations of an iteration, for each cube of a matrix cone's order
 _LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
 
@@ -33,6 +34,10 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
     system = NewtonSystem(problem, sides)
     scalings, progress = system.scalings, Progress(_GAIN)
     monitor.details.update(factor_entries=system.factor_entries, matrix_variables=int(sides.as_variable.sum()))
+    if not monitor.affords(
+        system.flops + _BLOCK_WORK * float(np.sum(problem.cones.sizes[problem.cones.is_matrix] ** 3.0))
+    ):
+        return
     extra = options.correctors
     if extra is None:
         extra = 2 if system.flops > _CHEAP_SOLVES * (system.factor_entries + problem.A.nnz) else 0

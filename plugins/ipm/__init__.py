@@ -40,6 +40,10 @@ def schur_bytes(problem: SDPData) -> float:
     return 8.0 * len(problem.c) ** 2 if sparse is None else 50.0 * sparse.entries
 
 
+def iteration_flops(problem: SDPData, is_factored: bool) -> float:
+    return is_factored * len(problem.c) ** 3 / 3 + 10 * float((problem.layout.psd_orders**3.0).sum())
+
+
 class IPM:
     name = "ipm"
     summary = "primal-dual interior point: HKM predictor-corrector with direct Schur solves"
@@ -56,6 +60,8 @@ class IPM:
         from .direct import DirectSolver
         from .loop import follow_path
 
+        if not monitor.affords(iteration_flops(problem.data, sparse_schur(problem.data) is None)):
+            return
         operator, assembler = Operator(problem.data), SchurAssembler.of(problem.data)
         with assembler.thread_policy():
             follow_path(
@@ -79,6 +85,8 @@ class Inexact:
         from .inexact import InexactSolver
         from .loop import follow_path
 
+        if not monitor.affords(iteration_flops(problem.data, False)):
+            return
         operator, assembler = Operator(problem.data), SchurAssembler.of(problem.data)
         schur = InexactSolver(problem.data, operator, assembler, options, monitor)
         with assembler.thread_policy():

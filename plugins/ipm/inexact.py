@@ -15,7 +15,7 @@ from hybridopt.conic.sdp.operator import Operator
 from hybridopt.conic.sdp.structure.coupling import sparse_schur
 from hybridopt.linalg.cg import Map, conjugate_gradients
 from hybridopt.runtime import memory
-from hybridopt.solver import Monitor
+from hybridopt.solver import Monitor, NumericalError
 
 from . import InexactOptions, schur_bytes
 from .costs import kernel_costs, thesis_costs
@@ -67,6 +67,7 @@ class InexactSolver:
         self._thesis = options.switch == "thesis"
         sparse = sparse_schur(problem)
         self._costs = thesis_costs(operator) if self._thesis else kernel_costs(self._bare, assembler, sparse)
+        self._is_dense = sparse is None
         room = _MEMORY_SHARE * memory.available()
         self._double_factor_fits, self._single_factor_fits = (
             schur_bytes(problem) <= room,
@@ -147,6 +148,8 @@ class InexactSolver:
     def _prepare(self) -> None:
         point, costs, kind = self._point, self._costs, self._options.preconditioner
         if self._stages[0] is Stage.DIRECT:
+            if self._direct is None and not self._monitor.affords(len(self._problem.c) ** 3 / 3 * self._is_dense):
+                raise NumericalError("there is no time for a factorisation")
             self._direct = self._direct or DirectSolver(self._problem, self._operator, self._assembler)
             self._direct.update(point, self._residuals)
         elif self._stages[0] is Stage.SINGLE:

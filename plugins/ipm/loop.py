@@ -48,7 +48,8 @@ def follow_path(
                 direction, lengths = fixed_sigma_step(schur, point, residuals, step, options.sigma)
             point, step = point.advance(direction, *lengths)
         except NumericalError as limit:
-            monitor.note(f"double precision gave out: {limit}")
+            if not monitor.finished:
+                monitor.note(f"double precision gave out: {limit}")
             break
     if extends and not monitor.finished:
         from .extended import continue_extended

@@ -14,6 +14,7 @@ from hybridopt.blocks.entries import Entries
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.rays import RayWatch
+from hybridopt.conic.sdp.structure.slack import sparse_slack
 from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
 from hybridopt.solver import Monitor
@@ -29,6 +30,7 @@ _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outsi
 
 _BEYOND_USE = 1e-3  # a gap this far below the tolerance shows that rounding, not the gap, is what is left
 _LANDMARK_SPACING = 0.1  # of the estimated error, between the points that are remembered
+_SETTLED = 1e-6  # of how far outside the region must be: a gap from which no better proof will come
 _THINNEST = 1e-12  # beside the slack's size: a region with no deeper interior has none
 _GAIN, _ENDGAME, _PATIENCE = 0.7, 1e-4, 20  # below that error, so many steps without such a gain end a run
 _MOST_ORTHOGONAL_FLOPS, _MOST_ENTRIES = 5e9, 10**5
@@ -44,6 +46,11 @@ class _Landmark(NamedTuple):
 
 def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
     x = np.zeros(len(problem.c)) if start is None else start.x
+    slack = sparse_slack(problem) if options.derivatives == "cheapest" else None
+    if not monitor.affords(
+        len(x) ** 3 / 3 + (slack.flops if slack else 4 * float(np.sum(problem.layout.psd_orders**3.0)))
+    ):
+        return
     barrier = Barrier(problem, options)
     try:
         with barrier.form.thread_policy():
@@ -83,8 +90,6 @@ def _minimise_twice(
     """If rounding ends the run, go back to a sound point, and on from there with an orthogonal factor."""
     rays, landmarks = RayWatch(problem, monitor), list[_Landmark]()
     stops_itself = options.stol is not None or options.smax is not None
-    
-    )
     if not (options.orthogonal and _is_small(problem)) or stops_itself or options.hessian_repair == "none":
         _minimise(barrier, x, options, monitor, rays, landmarks)
         return
@@ -179,6 +184,8 @@ def _find_interior(
         if bound is not None and bound.value > bound.gap:
             ray = lifted.form.point(x, dual_matrix(lifted, bound))
             RayWatch(problem, monitor).offer_dual((ray if isinstance(ray, Point) else ray.expanded(problem)).dual)
+            if monitor.finished or bound.gap < _SETTLED * bound.value:
+                return None
         best = partial(dual_point, barrier, x, None)
         if monitor.report(best, math.inf, float(problem.c @ x), outside=shift, decrement=decrement):
             break

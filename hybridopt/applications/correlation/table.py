@@ -12,7 +12,7 @@ from hybridopt.arrays import Floats
 from hybridopt.errors import InputError
 from hybridopt.storage.containers import container
 from hybridopt.storage.output import replacing
-from hybridopt.storage.source import PathLike, Source, ending, load
+from hybridopt.storage.source import PathLike, Source, ending, load, original_bytes
 from hybridopt.validate import real_array
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -32,6 +32,7 @@ class Table:
     labels: list[str] | None = None  # of the rows
     delimiter: str = ","
     decimal: str = "."
+    is_unicode: bool = True  # otherwise the labels are written back byte for byte, whatever their code page
 
 
 def read(path: PathLike) -> Table:
@@ -100,7 +101,7 @@ def _text(source: Source) -> Table:
     header, labels, body = _split_labels(source, rows)
     values = np.array([_numbers(source, line, cells, len(body)) for line, cells in body])
     comma = any("," in cell for _, cells in body for cell in cells)
-    return Table(values, header, labels, delimiter, "," if comma else ".")
+    return Table(values, header, labels, delimiter, "," if comma else ".", source.is_unicode)
 
 
 def _body(source: Source, rows: list[_Row]) -> list[_Row]:
@@ -209,4 +210,5 @@ def write(table: Table, path: PathLike) -> None:
             writer.writerow([_as_text(table.labels[k]), *cells] if table.labels else cells)
         content = text.getvalue()
         # Without the mark, Excel takes UTF-8 for the local code page.
-        file.write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
+        encoding = "ascii" if content.isascii() else "utf-8-sig"
+        file.write(content.encode(encoding) if table.is_unicode else original_bytes(content))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridopt.arrays import Ints, pointers
 from hybridopt.cones.kinds import Kind
-from hybridopt.runtime.jit import kernel, signed
+from hybridopt.runtime.jit import kernel, set_up, signed
 
 from ..layout import Layout
 from . import terms as outer_terms
@@ -48,6 +48,7 @@ def full_seconds(layout: Layout, pieces: Pieces, full_at: Ints) -> float:
     return 1e-9 * _FLOP * float(np.sum(0.6 * counts**2.0 * sizes**2.0))
 
 
+@set_up
 @kernel
 def _choose(layout: Layout, pieces: Pieces, runs: Runs, plan: Plan, terms: Terms, scratch: Ints) -> float:
     """Fill in the plan and the terms, and return the predicted nanoseconds of one assembly."""

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from hybridopt.arrays import Flags, Floats, Ints, sums
+from hybridopt.runtime.memo import remembered
 
 from ..data import ConicData
 
@@ -68,6 +69,9 @@ class _Structure:
         return rows, variables, np.where(as_variable, orders, self.as_inequality)
 
 
+@remembered(
+    lambda problem: (problem.cones, problem.A.shape, problem.A.indptr, problem.A.indices, problem.P.indptr)
+)
 def choose_sides(problem: ConicData) -> Sides:
     """Cones that share variables affect each other's cost, so each such group takes the best of three plans."""
     is_matrix = problem.cones.is_matrix

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridopt.arrays import Floats, spread
 from hybridopt.cones.kinds import Kind
+from hybridopt.runtime import memory
 
 from ..chordal.plan import Split, Triplets, plan_splits
 from ..point import ConicPoint
@@ -14,6 +15,7 @@ from .data import SDPData
 from .factored import FactoredPoint
 from .point import Point, Ray
 
+_BYTES_A_ROW = 1000  # for the analysis
 _known: WeakKeyDictionary[SDPData, list[Split]] = WeakKeyDictionary()
 
 
@@ -24,7 +26,8 @@ def _triplets(problem: SDPData) -> Triplets:
 
 def sparse_splits(problem: SDPData) -> list[Split]:
     if problem not in _known:
-        _known[problem] = plan_splits(_triplets(problem))
+        fits = _BYTES_A_ROW * problem.layout.order < memory.available()
+        _known[problem] = plan_splits(_triplets(problem)) if fits else []
     return _known[problem]
 
 

@@ -30,6 +30,7 @@ _BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
 _DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
 # A diverging iterate is a ray plus a bounded part. Cutting off what is this small beside the ray bares it.
 _RAY_CUTOFFS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
+_CHECK_WORK = 3  # operations of a dense verification, for each cube of a block's order
 _AGREEMENT = 10.0  # times the tolerance, by which two solves' objectives may differ
 _MOST_UNFACTORED = 10**7  # matrix entries of a point that is only a placeholder
 _MOST_PLOTTED = 40_000  # matrix entries; restoring each iterate of a larger problem would slow the solve
@@ -64,6 +65,7 @@ class SDPFrame(Frame):
         if self.settled is None:
             self._require_memory(self.working, solver)
         self.notes = self._describe()
+        self.checking_flops = _CHECK_WORK * float(np.sum(self._data.layout.psd_orders**3.0)) * (level == "full")
 
     def _level(self, solver: Solver) -> str:
         return presolve_level(solver, self.problem)
@@ -175,6 +177,12 @@ class SDPFrame(Frame):
 
     def last_resort(self) -> Verdict:
         x, layout = np.zeros(len(self._reduced.c)), self._reduced.layout
+        if self._data.layout.length > _MOST_UNFACTORED and len(x):  # a point of no value is not worth its check
+            whole = self._data.layout
+            zero = FactoredPoint(
+                np.zeros(len(self._data.c)), np.zeros((whole.degree, 1)), np.zeros(whole.equalities)
+            )
+            return ConicVerdict.of(zero, 0.0, 0.0, (np.inf,) * 6, self._tol)
         if self._takes_factors or self._data.layout.length > _MOST_UNFACTORED:
             return self.assess(FactoredPoint(x, np.zeros((layout.degree, 1)), np.zeros(layout.equalities)))
         return self.assess(Point(x, np.zeros(layout.length)))

@@ -10,14 +10,20 @@ import numpy as np
 
 from hybridopt.arrays import Flags, Floats, Ints, pointers
 from hybridopt.runtime import memory
+from hybridopt.runtime.memo import remembered
 
 from . import numeric
 from .ordering import NO_CLIQUES, Cliques, minimum_degree
-from .symbolic import analyse, locate
+from .symbolic import Panels, analyse, locate
 
 __all__ = ["LDL", "Cliques"]
 
 _NO_BLOCKS = np.zeros(0)
+
+
+@remembered()
+def _analysed(row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> tuple[Ints, Panels]:
+    return analyse(minimum_degree(len(weak), row, col, cliques, weak), row, col, cliques, weak)
 
 
 class LDL:
@@ -39,8 +45,7 @@ class LDL:
     ) -> None:
         row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
         weak = np.zeros(size, dtype=bool) if weak is None else weak
-        order = minimum_degree(size, row, col, cliques, weak)
-        self._order, self._panels = analyse(order, row, col, cliques, weak)
+        self._order, self._panels = _analysed(row, col, cliques, weak)
         position = self._position = np.argsort(self._order)
         self._places = np.empty(len(row), dtype=np.int64)
         locate(self._panels, position, row, col, self._places)

@@ -6,9 +6,10 @@ from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 from hybridopt.cones.kinds import Kind
-from hybridopt.runtime.jit import kernel
+from hybridopt.runtime.jit import kernel, set_up
 
 
+@set_up
 @kernel
 def join_rows(layout: Layout, entries: Entries, root: Ints) -> None:
     """Given `root[i] = i`, make it the first row that a chain of nonzeros links to row i."""
@@ -27,6 +28,7 @@ def join_rows(layout: Layout, entries: Entries, root: Ints) -> None:
         root[i] = root[root[i]]
 
 
+@set_up
 @kernel
 def scaled_extremes(
     layout: Layout, entries: Entries, of_matrix: Floats, of_row: Floats, by_row: bool, low: Floats, high: Floats
@@ -42,6 +44,7 @@ def scaled_extremes(
         low[j], high[j] = min(low[j], size), max(high[j], size)
 
 
+@set_up
 @kernel
 def move_rows(
     small: Layout, big: Layout, home: Ints, index: Ints, scale: Floats, part: Floats, whole: Floats, outward: bool
@@ -67,6 +70,7 @@ def move_rows(
                     part[here + j] = weight * whole[there + index[first + j]]
 
 
+@set_up
 @kernel
 def peel(starts: Ints, place: Ints, users: Ints, alive: Flags) -> None:
     """Strike out, again and again, each vector that alone has a nonzero in some place.

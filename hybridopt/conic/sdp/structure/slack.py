@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopt.arrays import sums
 from hybridopt.blocks.pattern import pattern_of
+from hybridopt.runtime import memory
 
 from ..data import SDPData
 
@@ -19,6 +20,7 @@ _LEAST_ORDER, _DENSEST = 120, 0.2  # of a block, and of its pattern, for a spars
 _DENSE_STEP = 10  # a dense step, for each cube of a block's order
 _PAIR, _MOVE = 60, 60  # two entries' term in the Schur matrix; moving a number through memory
 _SEARCH = 14  # the trials of a step, in scalings of one matrix
+_BYTES_A_ROW = 1000  # for the analysis
 _MOST_VISITS = 3e7  # cliques times matrices
 
 
@@ -86,7 +88,7 @@ def sparse_slack(problem: SDPData) -> SparseSlack | None:
 
 def _may_be_sparse(problem: SDPData) -> bool:
     layout = problem.layout
-    if layout.widest < _LEAST_ORDER or layout.equalities:
+    if layout.widest < _LEAST_ORDER or layout.equalities or _BYTES_A_ROW * layout.order > memory.available():
         return False
     most, widest = _DENSEST * layout.widest**2 / 2, int(np.argmax(layout.psd_orders))
     inside = problem.entries.block == widest

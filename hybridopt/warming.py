@@ -1,0 +1,118 @@
+"""Compiling kernels before they are needed, by solving small problems. As a program it takes job names."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+
+def _solve(problem: Any, method: str, **options: Any) -> None:
+    from .engine.pipeline import solve
+
+    solve(problem, method, **options)
+
+
+def _algebra() -> None:
+    """Call what a method on dense blocks needs once it has its first Schur matrix."""
+    from .blocks import algebra, boundary
+    from .blocks.schur.dense import factor_matrix, solve_factored
+    from .conic.sdp.operator import Operator
+    from .models import random_maxcut
+
+    operator = Operator(random_maxcut(4, 2.0).data)
+    layout, matrix = operator.layout, operator.layout.identity()
+    factor_matrix(layout.block(matrix, 0))
+    operator.measure(packed := operator.pack(matrix))
+    solve_factored(layout.block(matrix, 0), operator.c)
+    boundary.spectrum(layout, matrix, matrix)
+    boundary.step_to_boundary(layout, matrix, matrix, matrix, 1.0, 0.1)
+    operator.sandwich(matrix, packed, matrix)
+    algebra.negativity(layout, matrix, 1.0)
+
+
+def _files() -> None:
+    from . import formats
+    from .storage.source import Source
+
+    # Its third variable repeats the first, and its diagonal block has an equality.
+    head, block = "3;2;2 -2;1 1 1;", "0 1 1 2 1;1 1 1 1 1;2 1 2 2 1;3 1 1 1 1;"
+    text = head + block + "0 2 1 1 1;0 2 2 2 -1;2 2 1 1 1;2 2 2 2 -1;"
+    _solve(formats.parse(Source("", text.replace(";", "\n").encode())), "ipm")
+
+
+def _on_blocks(method: str, **options: Any) -> None:
+    from .models import random_maxcut, random_sdp, random_theta
+
+    for problem in (random_sdp(20, 60, blocks=2), random_theta(40), random_maxcut(130, 2.0)):
+        _solve(problem, method, **options)
+
+
+def _beyond_rounding() -> None:
+    from .models import random_sdp
+
+    for method, options in (("ipm", {}), ("sdpcut", {}), ("sdpcut", {"hessian_repair": "replace"})):
+        _solve(random_sdp(5, 4), method, tol=1e-17, **options)
+
+
+def _on_cones(method: str) -> None:
+    import numpy as np
+
+    from . import cones
+    from .conic.problem import Conic
+
+    product = [cones.Zero(1), cones.Nonnegative(2), cones.SecondOrder(7), cones.PSD(30), cones.HermitianPSD(14)]
+    product += [cones.Exponential(), cones.Power(0.5)]
+    A = np.random.default_rng(0).standard_normal((sum(cone.length for cone in product), 40))
+    for matrix in (A, A * (np.abs(A) > 2)):
+        _solve(Conic(A[0], matrix, A[:, 0], product, P=np.eye(40)), method, max_iter=400)
+    _on_blocks(method, max_iter=400, tol=1e-13)
+
+
+def _nonlinear() -> None:
+    import numpy as np
+
+    from .models import channel_capacity, random_sdp
+
+    for size in (4, 200):
+        _solve(channel_capacity(*np.random.default_rng(0).random((2, size))), "nlsdp")
+    _solve(random_sdp(10, 40), "nlsdp", scaling="nt")
+
+
+def _trust_regions() -> None:
+    from .models import random_ttrs
+
+    for size in (5, 300):
+        _solve(random_ttrs("local", size), "ttrs")
+
+
+JOBS: dict[str, Callable[[], None]] = {
+    "algebra": _algebra,
+    "files": _files,
+    **{method: partial(_on_blocks, method) for method in ("ipm", "inexact", "lowrank", "hybrid", "sdpcut")},
+    "searches": partial(_on_blocks, "sdpcut", line_search="bisection", derivatives="factor"),
+    "rounding": _beyond_rounding,
+    "nlsdp": _nonlinear,
+    "ttrs": _trust_regions,
+    **{method: partial(_on_cones, method) for method in ("blockdecomp", "conic")},
+}
+
+
+def run(jobs: Sequence[str]) -> None:
+    from .runtime import jit
+
+    jit.interpreting.clear()
+    for name in jobs:
+        JOBS[name]()
+
+
+def in_background(jobs: Sequence[str]) -> "subprocess.Popen[bytes]":
+    """Each kernel is compiled by whichever process needs it first."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    command, nothing = [sys.executable, "-P", "-m", __name__, *jobs], subprocess.DEVNULL
+    return subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing, env=environment)
+
+
+if __name__ == "__main__":
+    run(sys.argv[1:])
