@@ -195,11 +195,23 @@ def clarabel():
     )
 
 
-def feedback():
+def _feedback(**settings):
     for name, row in best_known().items():
         for norm in ("h2", "hinf"):
-            design = partial(models.design_feedback, public("compleib", f"{name}.mat"), norm)
-            _show((name, norm, row[norm]), design, remark=lambda result: result.details)
+            design = partial(models.design_feedback, public("compleib", f"{name}.mat"), norm, **settings)
+            _show((name, norm, row[norm]), design, remark=lambda result: (result.method, result.notes[:1]))
+
+
+def feedback():
+    _feedback()
+
+
+def bounded():
+    _feedback(max_gain=100)
+
+
+def inequalities():
+    _feedback(method="nlsdp")
 
 
 def table6():
@@ -210,7 +222,8 @@ def table6():
 
 
 def main():
-    parts = {part.__name__: part for part in (channel, eigenvalue, logit, correlation, clarabel, feedback, table6)}
+    every = (channel, eigenvalue, logit, correlation, clarabel, feedback, bounded, inequalities, table6)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     names = parser.parse_args().parts

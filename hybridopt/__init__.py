@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .conic.sdp.problem import SDP as SDP
     from .engine.monitor import Iteration as Iteration
     from .engine.pipeline import solve as solve
+    from .engine.pipeline import verify as verify
     from .engine.registry import methods as methods
     from .engine.result import Result as Result
     from .engine.result import Status as Status
@@ -41,6 +42,7 @@ _HOMES = {
     "solve": ".engine.pipeline",
     "solve_batch": ".batch",
     "solve_trust_region": ".trust_region.single",
+    "verify": ".engine.pipeline",
     "write": ".formats",
 }
 __all__ = list(_HOMES)

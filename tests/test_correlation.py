@@ -122,7 +122,8 @@ def test_the_command_keeps_labels_and_style(cli, tmp_path, encoding):
     text = ';Zürich;=1+1;"a;b"\nZürich;1,0;1;0\n=1+1;1;1;1\n"a;b";0;1;1\n'
     (path := tmp_path / "in.csv").write_bytes(text.encode(encoding))
     code, out, _ = cli("nearcorr", path, "--output", tmp_path / "out.csv")
-    with open(tmp_path / "out.csv", encoding="utf-8-sig", newline="") as file:
+    written = "cp1252" if encoding == "cp1252" else "utf-8-sig"
+    with open(tmp_path / "out.csv", encoding=written, newline="") as file:
         header, *rows = csv.reader(file, delimiter=";")
     assert code == 0 and "optimal" in out
     assert header[1:] == [row[0] for row in rows] == ["Zürich", "'=1+1", "a;b"]
@@ -146,3 +147,44 @@ def test_bad_input_writes_nothing(cli, tmp_path, matrix, flags, message):
     code, _, err = cli("nearcorr", path, "--output", tmp_path / "out.csv", *flags)
     assert code == 2 and message in err and list(tmp_path.iterdir()) == [path]
     assert "it is an input" in cli("nearcorr", path, "--output", path)[2]
+
+
+@pytest.mark.parametrize("limits", [{}, {"min_eig": 0.05}, {"cond": 30}])
+@pytest.mark.parametrize("seed", range(3))
+def test_weights_and_fixed_entries_agree_with_a_peer(seed, limits):
+    cp, random = pytest.importorskip("cvxpy"), np.random.default_rng(seed)
+    drawn, weights = random.uniform(-0.45, 0.45, (8, 8)), random.uniform(0.1, 3, (8, 8))
+    target, weights, fixed = drawn + drawn.T, weights + weights.T, np.zeros((8, 8), bool)
+    np.fill_diagonal(target, 1)
+    fixed[0, 1] = fixed[5, 2] = True
+    X, z = cp.Variable((8, 8), symmetric=True), cp.Variable()
+    rules = [cp.diag(X) == 1, X[fixed] == target[fixed], X >> z * np.eye(8), z >= limits.get("min_eig", 0)]
+    rules += [X << limits["cond"] * z * np.eye(8)] if "cond" in limits else []
+    distance = cp.Problem(cp.Minimize(cp.norm(cp.multiply(weights, X - target), "fro")), rules).solve("CLARABEL")
+    result = models.repair_correlation(target, weights=weights, fixed=fixed, **limits)
+    assert (result.status, result.distance) == ("optimal", pytest.approx(distance, rel=1e-5))
+    assert np.array_equal(result.matrix[fixed], target[fixed]) and np.all(result.matrix.diagonal() == 1)
+    assert result.min_eig >= limits.get("min_eig", 0) - 1e-7 and result.lower_bound <= result.distance
+
+
+def test_impossible_fixed_entries_get_a_certificate(cli, tmp_path):
+    target, fixed = np.eye(4), np.zeros((4, 4))
+    target[:3, :3], fixed[:3, :3] = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], 1
+    result = models.repair_correlation(target, fixed=fixed)
+    W = result.certificate
+    assert result.status == "primal_infeasible" and not W[3, :3].any()
+    assert np.linalg.eigvalsh(W)[0] > -1e-7 and np.sum(W * target) == pytest.approx(-1)
+    for name, matrix in (("in", target), ("fixed", fixed)):
+        np.savetxt(tmp_path / f"{name}.csv", matrix, delimiter=",")
+    flags = ["--fixed", tmp_path / "fixed.csv", "--output", tmp_path / "out.csv", "--json"]
+    code, out, _ = cli("nearcorr", tmp_path / "in.csv", *flags)
+    assert code == 1 and not (tmp_path / "out.csv").exists()
+    np.testing.assert_allclose(json.loads(out)["certificate"], W, atol=1e-6)
+
+
+def test_the_default_is_spectral_and_equal_weights_change_nothing():
+    assert models.repair_correlation(HIGHAM).method == "spectral"
+    np.testing.assert_allclose(models.repair_correlation(HIGHAM, weights=[2, 2, 2]).matrix, NEAREST, atol=1e-4)
+    for bad, message in [({"weights": [1, -1, 1]}, "negative"), ({"fixed": 2 * HIGHAM}, "ones and zeros")]:
+        with pytest.raises(InputError, match=message):
+            models.repair_correlation(HIGHAM, **bad)

@@ -8,12 +8,13 @@ import pytest
 import scipy.io
 import scipy.linalg
 import scipy.optimize
+import scipy.signal
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridopt import models, solve
 from hybridopt.applications.feedback import starts
-from hybridopt.applications.feedback.plant import plant_of
+from hybridopt.applications.feedback.reading import plant_of
 
 seeds = st.integers(0, 10_000)
 # With u = -k y the squared H2 norm is 1/k + 3k/2, which is least at k^2 = 2/3.
@@ -87,7 +88,7 @@ def test_the_command_reads_each_format(cli, tmp_path, name):
     elif name == "plant.npz":
         np.savez(path, **OSCILLATOR)
     else:
-        matrices = plant_of(OSCILLATOR)._asdict()
+        matrices = dict(list(plant_of(OSCILLATOR)._asdict().items())[:8])
         scipy.io.savemat(path, matrices if name == "plant.mat" else {"plant": matrices})
     code, out, _ = cli("sof", path, "--norm", "h2", "--json")
     answer = json.loads(out)
@@ -124,7 +125,9 @@ def test_a_plant_that_no_gain_stabilises(cli, tmp_path):
         ({"B": [[0], [1], [2]]}, "B is 3 x 1 where 2 x 1 is needed"),
         ({"A": [[0, 1]]}, "A is 1 x 2 where 1 x 1"),
         ({"C1": None}, "C1 is missing"),
-        ({"D22": 1}, "D22 is not zero"),
+        ({"D22": 1, "D": 2}, "D and D22 mean the same"),
+        ({"E": [[1, 0], [0, 2]]}, "E is not the identity"),
+        ({"dt": -2}, "dt must be"),
         ({"d21": [1, 0]}, "must be spelled D21"),
         ({"C": "y"}, "C must hold numbers"),
     ],
@@ -144,3 +147,67 @@ def test_compleib(data, name, norm):
     result = models.design_feedback(plant, norm)
     assert result.objective == pytest.approx(independent_norm(plant, result.gain, norm), rel=1e-6)
     assert result.objective <= 1.02 * best
+
+
+def with_feedthrough(seed, is_discrete):
+    data, random = dict(list(random_plant(seed)._asdict().items())[:8]), np.random.default_rng(seed)
+    if is_discrete:
+        data |= {"A": scipy.linalg.expm(data["A"] / 2), "dt": 0.5}
+    return data | {"D22": 0.3 * random.standard_normal((2, 2))}
+
+
+def norm_by_python_control(data, gain, norm):
+    control = pytest.importorskip("control")
+    D = np.block([[data["D11"], data["D12"]], [data["D21"], data["D22"]]])
+    inputs, outputs = np.hstack([data["B1"], data["B"]]), np.vstack([data["C1"], data["C"]])
+    dt = data.get("dt", 0)
+    loop = control.ss(data["A"], inputs, outputs, D, dt).lft(control.ss([], [], [], gain, dt))
+    assert (np.abs(loop.poles()).max() < 1) if dt else (loop.poles().real.max() < 0)
+    return control.norm(loop, 2 if norm == "h2" else "inf", tol=1e-9, method="scipy")
+
+
+@pytest.mark.parametrize("max_gain", [None, 0.2])
+@pytest.mark.parametrize("is_discrete", [False, True])
+@pytest.mark.parametrize("norm", ["h2", "hinf"])
+def test_the_closed_loop_is_as_python_control_finds_it(norm, is_discrete, max_gain):
+    data = with_feedthrough(3, is_discrete)
+    if norm == "h2" and not is_discrete:
+        data |= {"D11": np.zeros((2, 2)), "D21": np.zeros((2, 2))}
+    result = models.design_feedback(data, norm, max_gain=max_gain)
+    assert result.objective == pytest.approx(norm_by_python_control(data, result.gain, norm), rel=1e-5)
+    assert result.objective < 0.95 * norm_by_python_control(data, np.zeros((2, 2)), norm)
+    assert max_gain is None or (result.status == "local_optimum" and np.abs(result.gain).max() <= max_gain)
+
+
+@given(seeds, st.sampled_from(["h2", "hinf"]), st.booleans())
+def test_gradients_with_feedthrough(seed, norm, is_discrete):
+    plant = plant_of(with_feedthrough(seed, is_discrete))
+    gain, step = np.random.default_rng(seed).standard_normal((2, 2, 2)) * [[[1e-3]], [[1e-7]]]
+    above, below = (starts.log_norm(plant, norm, 0.0, 0.0, gain + sign * step)[0] for sign in (1, -1))
+    slope = np.sum(starts.log_norm(plant, norm, 0.0, 0.0, gain)[1] * step)
+    assert slope == pytest.approx((above - below) / 2, rel=1e-2, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["auto", "nlsdp"])
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("kind", ["tuple", "scipy", "control"])
+def test_state_feedback_with_the_default_weights_is_the_regulator(kind, dt, method):
+    A, B, C, D = np.array([[1.1, 1], [0, 0.5]]), np.array([[0.0], [1]]), np.eye(2), np.zeros((2, 1))
+    plant = (A, B, C, D, dt)
+    if kind == "scipy":
+        plant = scipy.signal.StateSpace(A, B, C, D, **({"dt": dt} if dt else {}))
+    elif kind == "control":
+        plant = pytest.importorskip("control").ss(*plant)
+    riccati = (scipy.linalg.solve_discrete_are if dt else scipy.linalg.solve_continuous_are)(A, B, C, np.eye(1))
+    result = models.design_feedback(plant, "h2", method=method)
+    assert (result.status, result.objective) == ("local_optimum", pytest.approx(np.trace(riccati) ** 0.5))
+    assert result.method == ("direct" if method == "auto" else "nlsdp") and "no weights" in result.notes[0]
+
+
+def test_a_norm_that_falls_only_as_the_gain_grows(cli, tmp_path):
+    plant = {"A": [[0, 1], [-1, -1]], "B": [0, 1], "C": [[1, 0], [0, 1]], "B1": [1, 0], "C1": [1, 0], "name": 7}
+    (path := tmp_path / "plant.json").write_text(json.dumps(plant))
+    free = json.loads(cli("sof", path, "--norm", "h2", "--json")[1])
+    assert "not used: name" in free["notes"][0] and any("--max-gain" in note for note in free["notes"])
+    code, out, _ = cli("sof", path, "--norm", "h2", "--max-gain", "10", "--json")
+    assert code == 0 and np.abs(json.loads(out)["gain"]).max() == pytest.approx(10, rel=1e-4)

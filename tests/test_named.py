@@ -69,7 +69,7 @@ def test_structs_cells_and_text():
     ("data", "cause"),
     [
         (npz(A=CSR), "pickled"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "-v7"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "damaged|h5py"),
         (b"# Created by Octave 8", "-v7"),
         (b'// a comment\n{"A": 1}', "line 1: this is not valid JSON"),
         (b'{"A": 1, "A": 2}', "twice"),

@@ -1,5 +1,7 @@
 """Pictures: what is drawn, and where."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,15 @@ def test_convergence_with_its_phases():
     assert [text.get_text() for text in errors.get_legend().get_texts()] == ["sdpcut: start", "sdpcut"]
     assert errors.lines[0].get_ydata()[-1] == result.history[-1].error
     assert objectives.lines[0].get_ydata()[-1] == pytest.approx(result.objective)
+
+
+def test_the_optimum_shows_when_the_first_iterates_are_huge():
+    result = hybridopt.solve(planted(0).problem(), "ipm")
+    huge = [
+        replace(line, objective=1e9 / 10**k, error=1e3 / 2**k) for k, line in enumerate(result.history[:1] * 8)
+    ]
+    low, high = hybridopt.plot(replace(result, history=(*huge, *result.history))).axes[1].get_ylim()
+    assert low < result.objective < high < low + 100 * (1 + abs(result.objective))
 
 
 @pytest.mark.parametrize(

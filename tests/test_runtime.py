@@ -143,10 +143,11 @@ def test_a_solve_in_another_thread_does_not_keep_the_thread_counts():
 
     problem, seen = models.random_maxcut(6), []
     with threadpool_limits(2):
+        before = counts()  # a peer may have loaded a library that is built for one thread
         (worker := threading.Thread(target=hybridopt.solve, args=[problem])).start()
         worker.join()
         hybridopt.solve(problem, threads=1, callback=lambda line: seen.extend(counts()))
-        assert (set(seen), set(counts())) == ({1}, {2})
+        assert (set(seen), counts(), max(before)) == ({1}, before, 2)
         with threadpool_limits(1):
             assert set(counts()) == {1}
 

@@ -8,7 +8,11 @@ from . import arguments as shared
 
 def register(commands: shared.Commands) -> None:
     parser = shared.add_command(commands, "sof", "design a static output feedback u = F y", run)
-    parser.add_argument("file", metavar="PLANT", help="a .mat, .npz or .json file with A B1 B C1 C D11 D12 D21")
+    parser.add_argument(
+        "file", metavar="PLANT", help="a .mat, .npz or .json file with A B C, and any D, dt, weights"
+    )
+    parser.add_argument("--max-gain", type=float, metavar="G", help="a bound on each entry of the gain")
+    parser.add_argument("--method", choices=("auto", "nlsdp"), default="auto", help="nlsdp: no direct search")
     parser.add_argument("--norm", choices=("h2", "hinf"), required=True, help="of the closed loop, to minimise")
     shared.add_tolerance(parser)
     parser.add_argument("--time-limit", type=float, metavar="S", help="in seconds, checked between steps")
@@ -18,7 +22,8 @@ def register(commands: shared.Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..applications.feedback.design import design_feedback
 
-    result = design_feedback(arguments.file, arguments.norm, tol=arguments.tol, time_limit=arguments.time_limit)
+    settings = {name: getattr(arguments, name) for name in ("tol", "time_limit", "max_gain", "method")}
+    result = design_feedback(arguments.file, arguments.norm, **settings)
     if arguments.json:
         print_json(result.to_dict())
     else:

@@ -20,8 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     from .. import formats
     from ..engine import pipeline
 
-    state = pipeline.new_run(arguments.tol)
-    result = pipeline.verify(state, formats.read(arguments.file), arguments.solution)
+    pipeline.new_run(arguments.tol)  # refuses a bad tolerance before any reading
+    result = pipeline.verify(formats.read(arguments.file), arguments.solution, tol=arguments.tol)
     if arguments.json:
         print_json(result.to_dict())
     else:

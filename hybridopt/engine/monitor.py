@@ -45,6 +45,7 @@ class Run:
     time_limit: float | None = None
     max_iter: int | None = None
     threads: int | None = None
+    presolves: bool = True
     aim: float | None = None  # below `tol`; a method goes on towards it while each step gains much
     on_iteration: Callable[[Iteration], object] | None = None
     on_note: Callable[[str], object] | None = None

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -18,7 +19,7 @@ from . import registry
 from .frame import Frame, Verdict
 from .monitor import Iteration, Monitor, Run, Watcher
 from .problem import Problem
-from .protocol import Solver
+from .protocol import Solver, presolve_level
 from .result import DEFAULT_TOL, Result, Status
 
 _SPOILT = 10.0  # a verified error this many times the solver's own estimate is presolve's doing
@@ -40,7 +41,8 @@ def solve(
     """Solve `problem` with `method`, and return the best point with the status that the verifier gave it.
 
     `start` is an earlier result or the path of a solution file. `callback` sees each iteration, and
-    ends the solve as `interrupted` by returning True. Other keywords are the method's own options.
+    ends the solve as `interrupted` by returning True. `presolve=False` leaves the problem as it is stated.
+    Other keywords are the method's own options.
     """
     run = new_run(tol, time_limit, max_iter, threads)
     run.on_iteration = callback
@@ -59,8 +61,8 @@ def new_run(tol: Any, time_limit: Any = None, max_iter: Any = None, threads: Any
 
 def execute(run: Run, problem: Problem, method: str, options: Mapping[str, Any], start: Any = None) -> Result:
     """Carry out `run` from start to result."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a problem, not {type(problem).__name__}; hybridopt.read loads a file")
+    _require_problem(problem)
+    run.presolves = _presolves(method, options)
     solver, settings = choose(method, options, problem)
     run.began, run.method = time.perf_counter(), method
     with thread_tools.limit(run.threads), _interruptible(run), np.errstate(all="ignore"):
@@ -69,6 +71,34 @@ def execute(run: Run, problem: Problem, method: str, options: Mapping[str, Any],
             return _result(run, trials.last_frame or trials.frame)
         except CallbackError as carrier:
             raise carrier.__cause__ from None  # type: ignore[misc]
+
+
+def _require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a problem, not {type(problem).__name__}; hybridopt.read loads a file")
+
+
+def _presolves(method: str, options: Mapping[str, Any]) -> bool:
+    """Every method takes the option `presolve`, unless it has one of that name itself."""
+    if "presolve" not in options or hasattr(registry.find(method).options, "presolve"):
+        return True
+    return option_tools.build(_Switch, {"presolve": options["presolve"]}, method).presolve
+
+
+@dataclass(frozen=True)
+class _Switch:
+    presolve: bool = True
+
+
+class _WithoutPresolve:
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+
+    def presolve(self, problem: Problem) -> str:
+        return "none" if presolve_level(self._solver, problem) == "none" else "least"
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solver, name)
 
 
 class _Trials:
@@ -109,8 +139,13 @@ class _Trials:
         self.run.best, self.run.shortfall = verdict, Status.INACCURATE
 
 
-def verify(run: Run, problem: Problem, solution: Any) -> Result:
-    """Judge a stored solution, with no presolve and no solver."""
+def verify(problem: Problem, solution: Any, *, tol: float = DEFAULT_TOL) -> Result:
+    """Judge a solution or a certificate on `problem`'s own data, with no presolve and no method.
+
+    `solution` is what `solve` takes as `start`: a result, or the path of a solution file.
+    """
+    run = new_run(tol)
+    _require_problem(problem)
     with thread_tools.limit(run.threads), np.errstate(all="ignore"):
         frame = problem.frame(_BYSTANDER, run.tol)
         run.keep(frame.judge(solution), _BYSTANDER.name)
@@ -166,13 +201,16 @@ def choose(method: str, options: Mapping[str, Any], problem: Problem | None = No
     if problem is not None and (cause := problem.refusal(solver)):
         able = [name for name, other in registry.methods().items() if not problem.refusal(other)]
         raise InputError(f"{method} {cause}; use {' or '.join(able)}")
+    if not hasattr(solver.options, "presolve"):
+        _presolves(method, options)
+        options = {name: value for name, value in options.items() if name != "presolve"}
     return solver, option_tools.build(solver.options, options, method)
 
 
 def _attempt(
     run: Run, problem: Problem, solver: Solver, settings: Any, start: Any, watcher: Watcher | None = None
 ) -> Frame:
-    frame = problem.frame(solver, run.tol)
+    frame = problem.frame(solver if run.presolves else _WithoutPresolve(solver), run.tol)
     lines = len(run.history)
     monitor = _run_in(frame, run, solver, settings, start, watcher)
     reached = min(run.history[lines:], key=lambda line: line.error, default=None)

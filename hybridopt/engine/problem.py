@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from . import notebook
 from .frame import Frame
 from .protocol import Solver
 from .trials import Trials
@@ -26,6 +27,9 @@ class Problem(ABC):
     @abstractmethod
     def facts(self) -> dict[str, Any]:
         """Return what `hybridopt info` shows."""
+
+    def _repr_html_(self) -> str:
+        return notebook.table(self.facts())
 
     def require_storable(self, path: str) -> None:
         """Refuse, before any work, a file in which the solution could not be written."""

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from . import notebook
+
 if TYPE_CHECKING:
     from .monitor import Iteration
 
@@ -58,6 +60,9 @@ class Result(ABC):
         head = {"status": self.status.value, "method": self.method, "objective": self.objective}
         tail = {"iterations": self.iterations, "seconds": self.seconds}
         return plain({**head, **self.figures(), **tail, "notes": self.notes, "details": self.details})
+
+    def _repr_html_(self) -> str:
+        return notebook.table(self.to_dict())
 
     if TYPE_CHECKING:
         # `solve` returns the subclass that fits the problem, which a type checker cannot know.

@@ -7,6 +7,9 @@ from ..runtime.exports import on_first_use
 if TYPE_CHECKING:
     from .expression import Expression as Expression
     from .expression import block as block
+    from .library import entropy as entropy
+    from .library import log_det as log_det
+    from .library import trace_function as trace_function
     from .modelling import function as function
     from .modelling import matrix as matrix
     from .modelling import scalar as scalar
@@ -18,6 +21,9 @@ _HOMES = {
     "Expression": ".expression",
     "NonlinearSDP": ".problem",
     "block": ".expression",
+    "entropy": ".library",
+    "log_det": ".library",
+    "trace_function": ".library",
     "function": ".modelling",
     "matrix": ".modelling",
     "scalar": ".modelling",

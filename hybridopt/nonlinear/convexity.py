@@ -15,10 +15,27 @@ _MOST_TESTED = 10_000  # coupled variables; testing more would take longer than 
 
 
 def is_convex(functions: Functions) -> bool:
-    """Whether f is a convex quadratic, each scalar inequality a concave one, and all the rest affine."""
-    objective, equalities, matrix = functions.maps
+    """Whether f is convex term by term, each scalar inequality concave, and all the rest affine.
+
+    The terms may be a quadratic, and built-in functions of affine arguments.
+    """
+    (objective, equalities, matrix), count = functions.maps, functions.count
     if functions.callbacks or not equalities.is_affine or max(objective.terms.degree, matrix.terms.degree) > 2:
         return False
+    if functions.stages:
+        stage, *later = functions.stages
+        curvatures = np.repeat(
+            [item.curvature for item in stage.operations], [item.count for item in stage.operations]
+        )
+        if later or not stage.arguments.is_affine or np.any(equalities.terms.factors > count):
+            return False
+        for terms, sign in ((objective.terms, 1), (matrix.terms, -1)):
+            own = terms.take(terms.factors.max(axis=1, initial=0) > count)
+            bends = sign * own.value * curvatures[own.factors.max(axis=1, initial=0) - count - 1]
+            if np.any(bends <= 0) or np.count_nonzero(own.factors) > len(bends):
+                return False
+            if sign < 0 and np.any(functions.layout.is_psd[functions.layout.locate(own.place)[0]]):
+                return False
     if not matrix.is_affine:
         curved = _quadratic_part(matrix.terms)
         if np.any(functions.layout.is_psd[functions.layout.locate(curved.place)[0]]):

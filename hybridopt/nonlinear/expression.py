@@ -1,5 +1,6 @@
 """Array-valued polynomials in named unknowns, with NumPy's operators, and the constraints made from them."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +19,7 @@ _serials = itertools.count(1)
 
 
 class Symbol:
-    """An array of unknowns: a variable, or what a callback returns. `index` numbers its entries."""
+    """An array of unknowns: a variable, or what a function returns. `index` numbers its entries."""
 
     def __init__(self, name: str, index: Ints) -> None:
         self.name, self.index, self.serial = name, index, next(_serials)
@@ -45,12 +46,38 @@ class Constraint:
 class Expression:
     """A scalar, vector or matrix that depends on variables. The functions of `hybridopt.nonlinear` make them.
 
-    `+ - * / ** @`, indexing and broadcasting work as in NumPy. `==`, `<=` and `>=` constrain each entry.
+    `+ - * / ** @`, indexing, broadcasting and many of NumPy's functions work as they do on arrays.
+    `==`, `<=` and `>=` constrain each entry.
     `A >> B` and `B << A` make `A - B` positive semidefinite; there a scalar stands for that multiple of the
     identity, and an array of three dimensions for a stack of matrices.
     """
 
-    __array_ufunc__ = None  # makes NumPy hand `array @ expression` over to us
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        from .numpy_functions import call_ufunc
+
+        return call_ufunc(ufunc, method, inputs, keywords)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        from .numpy_functions import call_function
+
+        return call_function(function, arguments, keywords)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        """Return an array of scalar expressions.
+
+        SciPy's sparse matrices leave `matrix @ expression` to us only if this has no dimensions, so they get that.
+        """
+        caller = inspect.currentframe().f_back.f_globals.get("__name__", "")  # type: ignore[union-attr]
+        is_sparse_operator = caller.startswith("scipy.sparse._")
+        if dtype not in (None, object) or (caller.startswith("scipy") and not is_sparse_operator):
+            raise unsupported("an array of numbers")
+        array = np.empty(() if is_sparse_operator else self.shape, dtype=object)
+        for index in np.ndindex(array.shape):
+            array[index] = self[index] if index else self
+        return array
+
+    def __float__(self) -> float:
+        raise unsupported("a number")
 
     def __init__(self, shape: tuple[int, ...], terms: Monomials, symbols: Mapping[int, Symbol]) -> None:
         self._shape, self.terms, self.symbols = shape, terms, symbols
@@ -60,6 +87,14 @@ class Expression:
         return self._shape
 
     @property
+    def ndim(self) -> int:
+        return len(self._shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._shape)
+
+    @property
     def T(self) -> "Expression":
         """The transpose; of each matrix, for a stack."""
         return self if len(self.shape) < 2 else self.gather(self.places().swapaxes(-1, -2))
@@ -67,10 +102,10 @@ class Expression:
     def reshape(self, *shape: Any) -> "Expression":
         return Expression(self.places().reshape(*shape).shape, self.terms, self.symbols)
 
-    def sum(self, axis: int | None = None) -> "Expression":
+    def sum(self, axis: int | tuple[int, ...] | None = None, *, keepdims: bool = False) -> "Expression":
         kept = self.places().sum(axis, keepdims=True).shape
         target = np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), self.shape).reshape(-1)
-        shape = np.empty(kept, bool).squeeze(axis).shape
+        shape = kept if keepdims else np.empty(kept, bool).squeeze(axis).shape
         return Expression(shape, self.terms.moved(target[self.terms.place]).tidied(), self.symbols)
 
     def diagonal(self) -> "Expression":
@@ -109,20 +144,28 @@ class Expression:
         return -self + other
 
     def __truediv__(self, other: Any) -> "Expression":
-        if isinstance(other, Expression):
-            return other.__rtruediv__(self)
+        if _holds_expressions(other):
+            return self * expression_of(other) ** -1
         divisor = real_array(other, "a divisor")
         if not divisor.all():
             raise InputError("an expression is divided by zero")
         return self * (1 / divisor)
 
     def __rtruediv__(self, other: Any) -> "Expression":
-        raise InputError("cannot divide by an expression; multiply through, or use hybridopt.nonlinear.function")
+        return self**-1 * other
 
     def __pow__(self, power: Any) -> "Expression":
         if not isinstance(power, int | np.integer) or power < 0:
-            raise InputError(f"a power must be a whole number, not {power!r}; use hybridopt.nonlinear.function")
+            from . import library
+
+            return library.power(self, power)
         return math.prod([self] * power, start=expression_of(np.ones(self.shape)))
+
+    def __rpow__(self, base: Any) -> "Expression":
+        return expression_of(base) ** self
+
+    def __abs__(self) -> "Expression":
+        raise unsupported("abs, which has a kink,")
 
     def __matmul__(self, other: Any) -> "Expression":
         other = expression_of(other)
@@ -173,12 +216,37 @@ class Expression:
         return Expression(places.shape, self.terms.take(which).moved(place), self.symbols)
 
 
+def unsupported(what: str) -> InputError:
+    return InputError(f"{what} cannot be computed from an expression; wrap it in a callback with nl.function")
+
+
+def _holds_expressions(data: Any) -> bool:
+    if isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.dtype == object):
+        return any(map(_holds_expressions, data.flat if isinstance(data, np.ndarray) else data))
+    return isinstance(data, Expression)
+
+
+def stacked(parts: Sequence[Expression]) -> Expression:
+    """Return the vector of all their entries."""
+    starts = np.cumsum([0, *(part.size for part in parts)]).tolist()
+    terms = Monomials.joined(
+        [part.terms.moved(part.terms.place + at) for part, at in zip(parts, starts, strict=False)]
+    )
+    return Expression((starts[-1],), terms, symbols_of(parts))
+
+
 def expression_of(data: Any) -> Expression:
     """Return an expression as it is, and numbers as a constant one."""
     if isinstance(data, Expression):
         return data
     if isinstance(data, Constraint):
         raise InputError("a constraint stands where an expression is needed")
+    if _holds_expressions(data):
+        outer, items = (data.shape, data.flat) if isinstance(data, np.ndarray) else ((len(data),), data)
+        parts = [expression_of(item) for item in items]
+        if len({part.shape for part in parts}) > 1:
+            raise InputError("the expressions in a list must have one shape")
+        return stacked(parts).reshape(outer + parts[0].shape)
     if is_sparse(data) and len(data.shape) == 2:
         row, col, value = nonzeros(real_matrix(data, "a constant"))
         return Expression(data.shape, Monomials.constant(row.astype(np.int64) * data.shape[1] + col, value), {})

@@ -1,6 +1,6 @@
 """A nonlinear SDP as a solver sees it: `min f(x)` with `g(x) = 0` and a block-diagonal `X(x)` PSD.
 
-f, g and X are polynomials in the variables and in the values of the callbacks.
+f, g and X are polynomials in the variables and in the values of the callbacks and of the built-in functions.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,6 +17,7 @@ from ..validate import is_sparse
 from .callback import Composed
 from .monomials import Monomials
 from .polynomial import PolynomialMap
+from .stages import Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,14 @@ class Values(NamedTuple):
     objective: float
     equalities: Floats
     matrix: Floats  # flat, as the layout says
-    inner: Any  # what they were computed from; here x followed by the values of the callbacks
+    inner: Any  # what they were computed from; here x followed by the values of the functions
 
 
 class Derivatives(NamedTuple):
     gradient: Floats
     equalities: Any  # Jacobians, in CSC
     matrix: Any
-    inner: Any  # that of `Values.inner`; here None without callbacks
+    inner: Any  # that of `Values.inner`; here None for polynomials
 
     def lagrangian(self, y: Floats, dual: Floats) -> Floats:
         """Return the gradient of the Lagrangian."""
@@ -58,10 +59,12 @@ class Functions:
         maps: Sequence[PolynomialMap],
         callbacks: Sequence[Composed] = (),
         checks: Sequence[Callable[[Floats], None]] = (),
+        stages: Sequence[Stage] = (),
     ) -> None:
         """`maps` are f, g and X. Each of `checks` sees the unknowns at every point."""
         self.count, self.layout, self.maps, self.callbacks, self._checks = count, layout, maps, callbacks, checks
-        self.equalities = maps[1].length
+        self.equalities, self.stages, self.is_polynomial = maps[1].length, stages, not (callbacks or stages)
+        self._computed = sum(operation.count for stage in stages for operation in stage.operations)
         self._plain = [not np.any(part.terms.factors > count) for part in maps]
         affine = [plain and part.is_affine for plain, part in zip(self._plain, maps, strict=True)]
         self.has_affine_constraints, self.is_linear = all(affine[1:]), all(affine)
@@ -77,6 +80,9 @@ class Functions:
 
     def values(self, x: Floats) -> Values:
         unknowns = np.concatenate([x, *(callback.value(x[callback.used]) for callback in self.callbacks)])
+        unknowns = np.append(unknowns, np.zeros(self._computed))
+        for stage in self.stages:
+            stage.evaluate(unknowns)
         for check in self._checks:
             check(unknowns)
         objective, equalities, matrix = (part.value(unknowns) for part in self.maps)
@@ -84,9 +90,11 @@ class Functions:
 
     def derivatives(self, values: Values) -> Derivatives:
         chain = None
-        if self.callbacks:
+        if not self.is_polynomial:
             rows = [self._widened(item.jacobian(values.x[item.used]), item) for item in self.callbacks]
             chain = scipy.sparse.csc_array(scipy.sparse.vstack([scipy.sparse.eye_array(self.count), *rows]))
+            for stage in self.stages:
+                chain = scipy.sparse.csc_array(scipy.sparse.vstack([chain, stage.jacobian(values.inner, chain)]))
         objective, equalities, matrix = (self._jacobian(k, values, chain) for k in range(3))
         return Derivatives(objective.toarray()[0], equalities, matrix, chain)
 
@@ -116,6 +124,8 @@ class Functions:
         if (chain := derivatives.inner) is not None:
             parts = [chain.T @ part @ chain for part in parts]
             pull = np.sum([weights @ part.jacobian(values.inner) for part, weights in weighted], axis=0)
+            for stage in reversed(self.stages):
+                parts += stage.hessians(values.inner, chain, pull)
             at = self.count
             for item in self.callbacks:
                 own = item.hessian(values.x[item.used], pull[at : (at := at + item.callback.count)])

@@ -74,7 +74,7 @@ def function(
     symbols = [symbol for part in parts for symbol in part.symbols.values()]
     if not symbols:
         raise InputError(f"callback {name!r} needs the variables that it depends on: function({name}, x, ...)")
-    if any(part.terms.degree > 1 for part in parts) or any(isinstance(item, Callback) for item in symbols):
+    if any(part.terms.degree > 1 for part in parts) or any(not isinstance(item, Variable) for item in symbols):
         raise InputError(f"the arguments of callback {name!r} must be variables or affine expressions")
     extents = _extents(f"the shape of callback {name!r}", *(shape if isinstance(shape, tuple | list) else [shape]))
     return Callback(name, extents, parts, fun, jac, hess).expression()

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,16 @@ from ..engine.frame import Frame
 from ..engine.options import suggestion
 from ..engine.protocol import Solver
 from ..errors import CallbackError, InputError
+from . import starting
 from .base import NonlinearProblem
 from .callback import Callback, Composed, Undefined
 from .convexity import is_convex
-from .expression import INDEX_BITS, Constraint, Expression, expression_of, symbols_of
+from .expression import INDEX_BITS, Constraint, Expression, expression_of, stacked, symbols_of
 from .functions import Functions, NonlinearPoint
 from .monomials import Monomials
+from .operations import Operation
 from .polynomial import PolynomialMap
+from .stages import Stage
 from .symmetry import SymmetryCheck
 from .variable import Variable
 
@@ -30,6 +34,16 @@ _WRONG_DERIVATIVE = 1e-4  # relative; differences of a smooth function are far c
 _MOST_CHECKED = 50  # directions
 _QUICK_CHECK = 2  # directions along which every solve tests each `jac`, since the verifier has to trust it
 _NUDGE = (0.05, 0.15)  # added to a default start, since the products of variables are flat at zero
+
+
+def _is_affine(part: Expression) -> bool:
+    return part.terms.degree <= 1 and all(isinstance(item, Variable) for item in part.symbols.values())
+
+
+def _is_same(first: Constraint, second: Constraint) -> bool:
+    if (first.kind, first.expression.shape) != (second.kind, second.expression.shape):
+        return False
+    return not (first.expression - second.expression).terms.value.any()
 
 
 class NonlinearSDP(NonlinearProblem):
@@ -59,16 +73,24 @@ class NonlinearSDP(NonlinearProblem):
         self.functions = self._compile(objective, callbacks)
 
     def _number_symbols(self, parts: list[Expression]) -> list[Callback]:
-        """Lay the variables out in one vector, followed by the values of the callbacks."""
-        callbacks = [item for _, item in sorted(symbols_of(parts).items()) if isinstance(item, Callback)]
-        symbols = symbols_of([*parts, *(argument for item in callbacks for argument in item.arguments)])
+        """Lay the variables out in one vector, followed by the values of the callbacks and of the operations."""
+        symbols, known = symbols_of(parts), 0
+        while len(symbols) > known:
+            known, inner = (
+                len(symbols),
+                [part for item in symbols.values() for part in getattr(item, "arguments", ())],
+            )
+            symbols = symbols_of([*parts, *inner])
+        callbacks = [item for _, item in sorted(symbols.items()) if isinstance(item, Callback)]
+        operations = (item for item in symbols.values() if isinstance(item, Operation))
+        self._operations = sorted(operations, key=lambda item: (item.depth, item.serial))
         self._variables = [item for _, item in sorted(symbols.items()) if isinstance(item, Variable)]
         if not self._variables:
             raise InputError("the problem has no variables")
         name, uses = Counter(variable.name for variable in self._variables).most_common(1)[0]
         if uses > 1:
             raise InputError(f"{uses} variables are named {name!r}")
-        ordered = [*self._variables, *callbacks]
+        ordered = [*self._variables, *callbacks, *self._operations]
         self._starts = pointers(np.array([symbol.count for symbol in ordered]))
         serials = np.array([0, *(symbol.serial for symbol in ordered)])
         self._serials, self._firsts = np.sort(serials), np.r_[0, self._starts[:-1] + 1][np.argsort(serials)]
@@ -91,7 +113,7 @@ class NonlinearSDP(NonlinearProblem):
         """X has a block for each matrix, then a diagonal one with the inequalities and the bounds."""
         groups: dict[str, list[Expression]] = {"zero": [], "semidefinite": [], "nonnegative": []}
         checks = []
-        for number, constraint in enumerate([*self._constraints, *self._bounds()]):
+        for number, constraint in enumerate([*self._constraints, *self._bounds(), *self._edges()]):
             part = constraint.expression
             if constraint.kind == "semidefinite":
                 check = SymmetryCheck(self._map([part]), part, f"subject_to[{number}]")
@@ -106,7 +128,12 @@ class NonlinearSDP(NonlinearProblem):
         for callback in callbacks:
             arguments = self._map(list(callback.arguments), self.count)
             composed.append(Composed(callback, arguments.value(origin), arguments.jacobian(origin)))
-        return Functions(self.count, layout, [self._map(parts) for parts in maps], composed, checks)
+        stages, first = [], self.count + sum(callback.count for callback in callbacks)
+        for _, group in groupby(self._operations, lambda item: item.depth):
+            operations = list(group)
+            stages.append(Stage(operations, self._map([item.arguments[0] for item in operations]), first))
+            first += sum(item.count for item in operations)
+        return Functions(self.count, layout, [self._map(parts) for parts in maps], composed, checks, stages)
 
     def _bounds(self) -> Iterator[Constraint]:
         for variable in self._variables:
@@ -117,6 +144,14 @@ class NonlinearSDP(NonlinearProblem):
                 yield unknowns[fixed] == lower[fixed]
                 yield unknowns[below] >= lower[below]
                 yield unknowns[above] <= upper[above]
+
+    def _edges(self) -> Iterator[Constraint]:
+        """An optimum may lie on the edge of a function's domain, and then it needs a multiplier there."""
+        for operation in self._operations:
+            if operation.is_finite_at_edge and _is_affine(operation.arguments[0]):
+                for edge in operation.domain(expression_of(0.0)):
+                    if not any(_is_same(edge, stated) for stated in self._constraints):
+                        yield edge
 
     @cached_property
     def is_convex(self) -> bool:
@@ -144,7 +179,8 @@ class NonlinearSDP(NonlinearProblem):
     def checked_start(self, given: Mapping[str, Any]) -> NonlinearPoint:
         """Return the start with these values, at which every callback must work."""
         x, functions = self._start(given), self.functions
-        if functions.callbacks:
+        if not functions.is_polynomial:
+            x = x if starting.is_defined(functions, x) else starting.in_domains(self, x)
             with _defined("at the start"):
                 functions.derivatives(functions.values(x))
                 self._check_derivatives(x, ("jac",), _QUICK_CHECK)
@@ -152,6 +188,24 @@ class NonlinearSDP(NonlinearProblem):
                     if item.callback.hess is not None:
                         item.hessian(x[item.used], np.ones(item.callback.count))
         return NonlinearPoint(x)
+
+    def affine_constraints(self) -> list[Constraint]:
+        return [item for item in (*self._constraints, *self._bounds()) if _is_affine(item.expression)]
+
+    def domains(self, margin: Expression) -> list[Constraint]:
+        return [constraint for operation in self._operations for constraint in operation.domain(margin)]
+
+    def unknowns(self) -> Expression:
+        """Return the vector of the variables' distinct entries."""
+        return stacked([variable.unknowns() for variable in self._variables])
+
+    def flat(self, values: Mapping[str, Any]) -> Floats:
+        """Undo `named`."""
+        if missing := [variable.name for variable in self._variables if variable.name not in values]:
+            raise InputError(f"there is no value for the variable {missing[0]!r}")
+        return np.concatenate(
+            [variable.flat(values[variable.name], variable.name) for variable in self._variables]
+        )
 
     def named(self, x: Floats) -> dict[str, Any]:
         """Return each variable's value: a float or an array."""

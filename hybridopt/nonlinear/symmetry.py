@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..validate import SYMMETRY_TOLERANCE
 from .callback import Callback
 from .expression import Expression
+from .operations import Operation
 from .polynomial import PolynomialMap
 
 
@@ -17,7 +18,9 @@ class SymmetryCheck:
 
     def __init__(self, entries: PolynomialMap, matrix: Expression, label: str) -> None:
         self._entries, self._matrix, self._label = entries, matrix, label
-        self.callbacks = [item.label() for item in matrix.symbols.values() if isinstance(item, Callback)]
+        self.callbacks = [
+            item.label() for item in matrix.symbols.values() if isinstance(item, Callback | Operation)
+        ]
 
     def symmetric_part(self) -> Expression:
         matrix, transposed = self._matrix, self._matrix.T

@@ -23,10 +23,9 @@ _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
 _PATIENCE, _LEAST_STEPS, _MOST_STEPS = 0.1, 100, 600  # of a budget of steps, before their rate is judged
 _TRUST = 0.5  # of the budget, since the rate tends to slow
 _NEAR = 5.0  # times the tolerance
-_GRACE, _GRACE_SHARE = (
-    3.0,
-    3.0,
-)  # a fallback may take the time spent so far, plus the lesser of these: seconds, times that
+# A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.
+_GRACE, _GRACE_SHARE = 3.0, 3.0
+_ASSURED_STEPS = 40  # of `conic` when there is no answer yet, however soon the first method gave up
 
 
 def _clock() -> float:
@@ -37,6 +36,11 @@ def _clock() -> float:
 def _deadline(seconds: float) -> Watcher:
     end = _clock() + seconds
     return lambda point, error: _clock() > end
+
+
+def _after_steps(monitor: Monitor, watcher: Watcher) -> Watcher:
+    last = monitor.run.iterations + _ASSURED_STEPS
+    return lambda point, error: monitor.run.iterations > last and watcher(point, error)
 
 
 def _while_fast_enough(monitor: Monitor, budget: float) -> Watcher:
@@ -78,7 +82,8 @@ def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
         return
     allowed = (spent := _clock() - began) + min(_GRACE, _GRACE_SHARE * spent)
     if monitor.best_error > _CLOSE and "conic" not in tried:
-        _attempt(monitor, Choice("conic", "its embedding needs no feasible point"), start, _deadline(2 * allowed))
+        watcher = _after_steps(monitor, _deadline(2 * allowed))
+        _attempt(monitor, Choice("conic", "its embedding needs no feasible point"), start, watcher)
     for method in ("sdpcut", "hybrid") if monitor.tol >= _BARRIER_LIMIT else ("hybrid",):
         if monitor.best_error <= _CLOSE:
             _attempt(monitor, Choice(method, "it may finish from there"), start, _deadline(allowed))

@@ -58,8 +58,9 @@ class _Products:
 
 
 class NewtonSystem:
-    def __init__(self, program: Program, options: NLSDPOptions, convex: bool) -> None:
-        self._options, self._convex = options, convex
+    def __init__(self, program: Program, options: NLSDPOptions, convex: bool, is_flat: bool = False) -> None:
+        """With `is_flat`, G is left out."""
+        self._options, self._convex, self._is_flat = options, convex, is_flat
         self._scaling = scaling.nt if options.scaling == "nt" else scaling.hkm
         self._curvature: ExactHessian | DampedBFGS
         self.is_exact = options.hessian != "bfgs" or program.is_linear
@@ -78,7 +79,7 @@ class NewtonSystem:
             return
         self.point = self._point = point
         self._layout, derivatives = point.cone.layout, point.derivatives
-        self._hessian = self._curvature.at(point)
+        self._hessian = None if self._is_flat else self._curvature.at(point)
         self._left, self._right = self._scaling(point)
         parts = (derivatives.equalities, derivatives.matrix, self._hessian)
         system = self._linear = self._linear or saddle.choose(self._layout, *parts, self._options.factorization)
@@ -163,6 +164,10 @@ class NewtonSystem:
     def correction(self, matrix: Floats, equalities: Floats) -> Floats:
         """Return the change of x that best cancels these departures of X and g from their linear models."""
         return self._solve(-(self._transposed @ self._response(matrix)), -equalities)[0]
+
+    def absorbed(self, residual: Floats) -> Direction:
+        """Return the change that cancels this gradient of the Lagrangian and leaves the rest as it is."""
+        return self._homogeneous(*self._solve(-residual, np.zeros_like(self._point.y)))
 
     def decrement(self, gradient: Floats) -> float:
         """Return `gradient' (G + H)^-1 gradient`, along the equalities."""

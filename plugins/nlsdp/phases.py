@@ -12,6 +12,7 @@ from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
+from hybridopt.nonlinear import starting
 from hybridopt.nonlinear.functions import Functions, NonlinearPoint, Values
 from hybridopt.nonlinear.kkt import KKTErrors
 from hybridopt.nonlinear.problem import NonlinearSDP
@@ -20,13 +21,16 @@ from hybridopt.solver import Monitor
 from . import NLSDPOptions, start
 from .feasibility import Interior, Restoration
 from .iterate import Cone, Iterate, values_at
+from .multipliers import refitted
 from .search import Search
 
 _ITERATIONS = 1000
 _PATIENCE = 25  # iterations in which neither the error nor the objective improves, before giving up
 _DIVERGED = 1e20
+_UNBOUNDED = "the iterates grow without limit, so the problem may be unbounded"
 _AFFORDABLE_CALLS = 500  # of a callback, for one Hessian by finite differences
 _ATTEMPTS = 5  # at finding a feasible point
+_SLOW = 0.1  # an error that falls by less than this factor at the end is not converging as Newton's method does
 _SHORT_STEP, _SHORT_STEPS = 1e-3, 5  # so many such steps in a row will not reach the equalities
 
 
@@ -47,7 +51,7 @@ class _Stall(Progress):
         if self.idle >= self._patience or self._short > _SHORT_STEPS:
             raise NumericalError("it made no more progress")
         if largest(point.values.x) > _DIVERGED or objective < -(_DIVERGED**2):
-            raise NumericalError("the iterates grow without limit, so the problem may be unbounded")
+            raise NumericalError(_UNBOUNDED)
         if largest(point.dual) > _DIVERGED**2:
             raise NumericalError("the multipliers grow without limit")
 
@@ -114,13 +118,13 @@ def solve_nonlinear(
     if options.hessian == "auto":
         options = replace(options, hessian="exact" if functions.hessian_calls() <= _AFFORDABLE_CALLS else "bfgs")
     monitor.details["hessian"] = options.hessian
-    run = _Run(functions, options, problem.is_convex, monitor)
+    run = _Run(problem, options, problem.is_convex, monitor)
     values = functions.values((first or problem.checked_start({})).x)
     cause = None
     for attempt in range(_ATTEMPTS):
         point, cause = run.minimise(run.first_iterate(values))
         monitor.check(NonlinearPoint(point.values.x, point.y, point.dual))
-        if cause is None or monitor.finished or point.lift is not None:
+        if cause in (None, _UNBOUNDED) or monitor.finished or point.lift is not None:
             break
         if largest(point.values.equalities) <= monitor.tol or not (
             restored := run.restored(point.values, attempt)
@@ -129,19 +133,20 @@ def solve_nonlinear(
         values = restored
     if cause is not None and not monitor.finished:
         monitor.note(f"nlsdp stopped: {cause}")
-    if not run.seen_feasible and not monitor.finished:
+    if not run.seen_feasible and not monitor.finished and cause != _UNBOUNDED:
         monitor.note("no feasible point was found; that does not prove that there is none, so try another start")
 
 
 class _Run:
     """The phases of one solve of a nonlinear problem."""
 
-    def __init__(self, functions: Functions, options: NLSDPOptions, convex: bool, monitor: Monitor) -> None:
+    def __init__(self, problem: NonlinearSDP, options: NLSDPOptions, convex: bool, monitor: Monitor) -> None:
+        self._problem, functions = problem, problem.functions
         self._functions, self._options, self._convex, self._monitor = functions, options, convex, monitor
         self._auxiliary_options = replace(options, barrier="adaptive", mu0=None)
         self._cone, self._name = Cone(functions.layout), monitor.phase
         self._random = np.random.default_rng(0)
-        self.seen_feasible = False
+        self.seen_feasible, self._last_error = False, math.inf
 
     def minimise(self, point: Iterate) -> tuple[Iterate, str | None]:
         self._monitor.phase = self._name
@@ -151,11 +156,30 @@ class _Run:
         violation = max(largest(point.values.equalities), point.largest_lift)
         self.seen_feasible |= violation <= self._monitor.tol
         offered = NonlinearPoint(point.values.x, point.y, point.dual)
+        if self._is_held_up_by_noise(point, error, violation) and (fitted := refitted(point, self._options)):
+            errors = KKTErrors.of(point.values, point.derivatives, *fitted, 0.0, 0.0)
+            if max(errors) <= self._monitor.tol:
+                self._monitor.check(NonlinearPoint(point.values.x, *fitted))
+        self._last_error = error
         return self._monitor.report(offered, error, point.values.objective, violation=violation, **columns)
+
+    def _is_held_up_by_noise(self, point: Iterate, error: float, violation: float) -> bool:
+        """Whether only stationarity is missing, and the last step did little for it."""
+        tol, gap = self._monitor.tol, point.complementarity / (1 + abs(point.values.objective))
+        is_stuck = error > max(tol, _SLOW * self._last_error) and max(gap, violation) <= tol
+        return is_stuck and self._convex and point.cone.order > 0
 
     def first_iterate(self, values: Values) -> Iterate:
         functions = self._functions
-        is_quadratic_program = self._convex and functions.has_affine_constraints and not functions.callbacks
+        is_quadratic_program = self._convex and functions.has_affine_constraints and functions.is_polynomial
+        if (
+            functions.has_affine_constraints
+            and not functions.is_polynomial
+            and not start.is_inside(self._cone, values)
+        ):
+            # The objective's domain would block a search that evaluates it on the way.
+            found = starting.inside(self._problem, values.x)
+            values = values if found is None else values_at(functions, found) or values
         if not is_quadratic_program and not start.is_inside(self._cone, values):
             values = self._inside(values)
         if start.is_inside(self._cone, values):

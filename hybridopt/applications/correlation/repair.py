@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse
 
 from hybridopt import nonlinear as nl
-from hybridopt.arrays import EPSILON, Floats, largest
+from hybridopt.arrays import EPSILON, Flags, Floats, largest
 from hybridopt.engine import pipeline
 from hybridopt.engine.monitor import Run
 from hybridopt.engine.options import checked
@@ -22,10 +22,10 @@ from hybridopt.validate import real_array, symmetric_matrix
 
 from . import table
 from .spectral import Limits, Projection
+from .weighted import Weighted, checked_mask, checked_weights
 
 Method = Literal["auto", "nlsdp", "spectral"]
 
-_NLSDP_UP_TO = 100  # its time grows as n^6: seconds here, a minute at 150
 _NEWTON_STEPS = 200
 _COPIES = 14  # of the matrix, in the spectral method
 _LARGEST_ENTRY = 1e100  # whose squares can still be summed
@@ -66,13 +66,15 @@ def _problem(X: nl.Expression, target: Floats, limits: Limits, weight: float, *m
 class CorrelationResult(Result):
     """`matrix` meets the limits whatever the status. Its Frobenius `distance` from the input is the `objective`.
 
-    No matrix that meets them is nearer than `lower_bound`.
+    No matrix that meets them is nearer than `lower_bound`. With fixed entries the limits hold only to the
+    tolerance, and only for `optimal`; for `primal_infeasible`, `certificate` proves that they cannot.
     """
 
     matrix: Floats = field(repr=False)
     lower_bound: float
     min_eig: float
     cond: float
+    certificate: Floats | None = field(default=None, repr=False)
 
     @property
     def distance(self) -> float:
@@ -83,7 +85,8 @@ class CorrelationResult(Result):
         table.write(table.Table(self.matrix), path)
 
     def figures(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("distance", "lower_bound", "min_eig", "cond")}
+        figures = {name: getattr(self, name) for name in ("distance", "lower_bound", "min_eig", "cond")}
+        return figures if self.certificate is None else figures | {"certificate": self.certificate}
 
 
 def repair_correlation(
@@ -93,14 +96,25 @@ def repair_correlation(
     min_eig: float = 0.0,
     method: Method = "auto",
     tol: float = DEFAULT_TOL,
+    weights: Any = None,
+    fixed: Any = None,
 ) -> CorrelationResult:
-    """Solve the problem of `nearest_correlation`; "auto" uses `nlsdp` up to order 100, and "spectral" beyond.
+    """Solve the problem of `nearest_correlation`; "auto" is "spectral".
 
     The status is `optimal` if `distance - lower_bound <= tol * max(distance, 0.01)`.
+
+    `weights` multiply the differences entry by entry; a vector w stands for `sqrt(w_i w_j)`. The entries that the
+    matrix `fixed` marks keep their values. With either, it is solved and verified as a conic problem.
     """
     target, limits = _checked(matrix, cond, min_eig)
     method, run = checked("method", method, Method), pipeline.new_run(tol)
     memory.require(8.0 * _COPIES * target.size, f"repairing a matrix of order {len(target):,}")
+    if weights is not None or fixed is not None:
+        if method != "auto":
+            raise InputError(f"the method {method} takes no weights and no fixed entries; leave it out")
+        return _weighted(
+            target, limits, checked_weights(weights, len(target)), checked_mask(fixed, len(target)), run
+        )
     with threads.limit(), np.errstate(all="ignore"):
         best = _Best(target, limits, run)
         try:
@@ -108,6 +122,40 @@ def repair_correlation(
         except KeyboardInterrupt:
             run.halted = Status.INTERRUPTED
         return best.result()
+
+
+def _extremes(matrix: Floats) -> dict[str, Any]:
+    lowest, highest = scipy.linalg.eigh(matrix, eigvals_only=True)[[0, -1]]
+    return {
+        "min_eig": float(lowest),
+        "cond": float(highest / lowest) if lowest > 100 * EPSILON * highest else math.inf,
+    }
+
+
+def _weighted(target: Floats, limits: Limits, weights: Floats, is_fixed: Flags, run: Run) -> CorrelationResult:
+    plain = repair_correlation(
+        target, cond=None if limits.cond == math.inf else limits.cond, min_eig=limits.floor, tol=1e-3
+    )
+    unit = max(float(np.linalg.norm(weights * (plain.matrix - target))), 0.01 * largest(weights)) or 1.0
+    model = Weighted(target, limits, weights, is_fixed, unit)
+    found = pipeline.execute(run, model.problem, "auto", {})
+    is_impossible = found.status is Status.PRIMAL_INFEASIBLE
+    matrix = model.matrix(found.x)
+    if is_fixed.sum() == len(target):
+        matrix = limits.blended(matrix) if limits.cond > 1 > limits.floor else np.eye(len(target))
+    distance = math.inf if is_impossible else float(np.linalg.norm(weights * (matrix - target)))
+    bound = model.lower_bound(found.dual_objective) if found.status is Status.OPTIMAL or is_impossible else 0.0
+    common = {name: getattr(found, name) for name in ("status", "method", "iterations", "seconds", "history")}
+    return CorrelationResult(
+        objective=distance,
+        notes=("no correlation matrix within the limits has these fixed entries",) * is_impossible,
+        details={},
+        matrix=matrix,
+        lower_bound=min(bound, distance),
+        certificate=model.certificate(found.y) if is_impossible else None,
+        **_extremes(matrix),
+        **common,
+    )
 
 
 class _Best:
@@ -132,7 +180,7 @@ class _Best:
         return self.distance - self.bound <= self.run.tol * max(self.distance, 0.01)
 
     def result(self) -> CorrelationResult:
-        run, (lowest, highest) = self.run, scipy.linalg.eigh(self.matrix, eigvals_only=True)[[0, -1]]
+        run = self.run
         return CorrelationResult(
             status=Status.OPTIMAL if self.is_optimal else run.halted or Status.INACCURATE,
             method=run.method,
@@ -144,14 +192,13 @@ class _Best:
             history=tuple(run.history),
             matrix=self.matrix,
             lower_bound=min(self.bound, self.distance),
-            min_eig=float(lowest),
-            cond=float(highest / lowest) if lowest > 100 * EPSILON * highest else math.inf,
+            **_extremes(self.matrix),
         )
 
 
 def _solve(best: _Best, method: str) -> None:
     target, limits, run = best.target, best.limits, best.run
-    run.method = method if method != "auto" else "nlsdp" if len(target) <= _NLSDP_UP_TO else "spectral"
+    run.method = "spectral" if method == "auto" else method
     if len(target) == 1 or limits.cond == 1 or limits.floor == 1:  # only the identity is left
         best.bound = best.distance
         return
@@ -159,13 +206,9 @@ def _solve(best: _Best, method: str) -> None:
     best.raise_bound(projection)
     best.offer(target - np.diag(target.diagonal()) + np.eye(len(target)))
     if run.method == "nlsdp" and not best.is_optimal:
-        projection = Projection(target, limits, _by_nlsdp(best))
-        best.raise_bound(projection)
-        if method == "nlsdp" or run.halted or best.is_optimal:
-            return
-        run.method = "spectral"
-        run.note("nlsdp fell short of the tolerance, so the spectral method went on from its multipliers")
-    _by_projections(best, projection)
+        best.raise_bound(Projection(target, limits, _by_nlsdp(best)))
+    else:
+        _by_projections(best, projection)
 
 
 def _by_nlsdp(best: _Best) -> Floats:

@@ -45,6 +45,18 @@ def read(path: PathLike) -> Table:
     return _text(source)
 
 
+def read_beside(path: PathLike, main: Table) -> Floats:
+    """Read a table that has a number for each entry of another, whose labels it must share if it has any."""
+    other = read(path)
+    names = [
+        [name.strip() for name in item.labels or (item.header or [])[-len(item.values) :]]
+        for item in (main, other)
+    ]
+    if all(names) and names[0] != names[1]:
+        raise InputError(f"{path}: its labels are not those of the matrix, in the same order")
+    return other.values
+
+
 def _array(source: Source) -> Floats:
     try:
         array = np.load(io.BytesIO(source.data), allow_pickle=False)

@@ -4,7 +4,7 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from hybridopt.engine.result import DEFAULT_TOL, Result, Status
 from hybridopt.errors import InputError
 from hybridopt.runtime import threads
 from hybridopt.storage.output import write_json
+from hybridopt.validate import real_array
 
 from . import starts
 from .inequalities import Norm, inequalities, interior_start
-from .plant import Plant, abscissa, plant_of
+from .plant import Plant
+from .reading import plant_of
+
+Method = Literal["auto", "nlsdp"]
 
 _FORMAT, _VERSION = "hybridopt-feedback", 1
 _ATTEMPTS, _STARTS = 12, 4  # at stabilising, and the stabilising gains after which to stop
@@ -53,26 +57,43 @@ class FeedbackResult(Result):
 
 
 def design_feedback(
-    plant: Any, norm: Norm = "h2", *, tol: float = DEFAULT_TOL, time_limit: float | None = None
+    plant: Any,
+    norm: Norm = "h2",
+    *,
+    tol: float = DEFAULT_TOL,
+    time_limit: float | None = None,
+    max_gain: Any = None,
+    method: Method = "auto",
 ) -> FeedbackResult:
     """Find a stabilising gain with a locally least H2 or H-infinity norm; see `output_feedback`.
 
-    `plant` is a .mat, .npz or .json file, or a mapping, with the keys A, B1, B, C1, C, D11, D12 and D21.
+    `plant` is a .mat, .npz or .json file, or a mapping, with the keys A, B1, B, C1, C, D11, D12, D21, D22 and dt.
+    It may also be a `StateSpace` or (A, B, C, D), for which w drives each state and z is the state and the input.
+    `max_gain` bounds each entry of the gain. The method "nlsdp" leaves out the direct search on the norm.
     The status is `local_optimum` if the KKT conditions of the scaled matrix inequalities hold at the gain.
     """
-    design = _Design(plant_of(plant), checked("norm", norm, Norm), pipeline.new_run(tol, time_limit))
+    plant, run = plant_of(plant), pipeline.new_run(tol, time_limit)
+    bound = None if max_gain is None else real_array(max_gain, "max_gain")
+    if bound is not None and (bound.shape not in ((), plant.gain_shape) or not np.all(bound > 0)):
+        raise InputError(f"max_gain must be a positive number, or a matrix of them of shape {plant.gain_shape}")
+    design = _Design(plant, checked("norm", norm, Norm), run, bound, checked("method", method, Method) == "auto")
     with threads.limit(), np.errstate(all="ignore"):
         try:
             design.find_start()
             design.optimize()
+            design.diagnose()
         except KeyboardInterrupt:
             design.status = Status.INTERRUPTED
     return design.result()
 
 
 class _Design:
-    def __init__(self, plant: Plant, norm: str, run: Run) -> None:
-        self._plant, self._norm, self._run = plant, norm, run
+    def __init__(self, plant: Plant, norm: str, run: Run, bound: Floats | None, searches: bool) -> None:
+        """Without a bound, the gain in here is the effective one, in which a feedthrough has no part."""
+        self._given, self._plant = plant, plant._replace(D22=0 * plant.D22) if bound is None else plant
+        self._norm, self._run, self._searches = norm, run, searches
+        self._bound = None if bound is None else np.broadcast_to(bound, plant.gain_shape)
+        self._lowered_by_nlsdp = 0.0
         self._gain: Floats | None = None
         self._value, self._margin, self._closest = math.inf, 0.0, math.inf
         self._negligible = 0.0
@@ -91,19 +112,25 @@ class _Design:
             self._gain, self._value = gain, value
         return self._gain is gain
 
+    def _search_from(self, gain: Floats) -> None:
+        if self._searches:
+            with suppress(np.linalg.LinAlgError):
+                self._offer(
+                    starts.improved(self._plant, self._norm, gain, self._margin, self._negligible, self._bound)
+                )
+
     def find_start(self) -> None:
         plant, found = self._plant, 0
-        speed = np.linalg.norm(plant.balanced(np.zeros(plant.gain_shape)).A, 2)
-        for gain in starts.stabilizing_gains(plant, _ATTEMPTS):
-            edge = abscissa(plant.closed(gain)[0])
+        speed = plant.balanced(zero := np.zeros(plant.gain_shape)).speed(zero)
+        for gain in starts.stabilizing_gains(plant, _ATTEMPTS, self._bound):
+            edge = plant.edge(gain)
             self._closest = min(self._closest, edge)
             if plant.is_stable(gain):
                 found += 1
                 self._margin = self._margin or min(_MARGIN * (speed or -edge), -0.01 * edge)
                 self._offer(gain)
                 self._negligible = self._negligible or _NEGLIGIBLE * min(self._value, 1.0)
-                with suppress(np.linalg.LinAlgError):
-                    self._offer(starts.improved(plant, self._norm, gain, self._margin, self._negligible))
+                self._search_from(gain)
             self._time_left()
             if found == _STARTS or self.status in _STOPS:
                 break
@@ -111,7 +138,12 @@ class _Design:
 
     def optimize(self) -> None:
         """Solve the inequalities from the best gain so far, in coordinates that suit that gain."""
-        if self._gain is not None and len(self._plant.A) > _MOST_STATES and self.status not in _STOPS:
+        if (
+            self._gain is not None
+            and self._searches
+            and len(self._plant.A) > _MOST_STATES
+            and self.status not in _STOPS
+        ):
             self.status = Status.INACCURATE
             self._run.note(f"the gain is that of the direct search: nlsdp is slow beyond {_MOST_STATES} states")
             return
@@ -129,48 +161,70 @@ class _Design:
 
     def _solve_from(self, gain: Floats, slack: float) -> None:
         plant, unit = self._plant, max(self._value, self._negligible) or 1.0
-        margin = min(self._margin, -abscissa(plant.closed(gain)[0])) / 2
-        shifted = plant._replace(A=plant.A + margin * np.eye(len(plant.A)))
-        scaled, units = _well_scaled(shifted, self._norm, gain, unit)
-        problem = inequalities(scaled, self._norm, interior_start(scaled, self._norm, gain / units, 1.0, slack))
+        margin = min(self._margin, -plant.edge(gain)) / 2
+        if (
+            self._bound is not None
+            and plant.edge(inner := np.clip(gain, -(room := (1 - slack / 10) * self._bound), room)) < -1.5 * margin
+        ):
+            gain = inner
+        scaled, units = _well_scaled(plant.shifted(margin), self._norm, gain, unit)
+        start, before = interior_start(scaled, self._norm, gain / units, 1.0, slack), self._value
+        problem = inequalities(scaled, self._norm, start, None if self._bound is None else self._bound / units)
         mu0 = slack / problem.functions.layout.order
         settings: dict[str, Any] = {"max_iter": _ROUND_ITERATIONS, "time_limit": self._time_left(), "mu0": mu0}
         result = pipeline.solve(problem, "nlsdp", tol=self._run.tol, **settings)
         self._run.iterations += result.iterations
         self._run.history += result.history
         found, solved = units * result.variables["F"], result.status in (Status.LOCAL_OPTIMUM, Status.OPTIMAL)
-        if self._offer(found, _SAME_NORM * unit * solved) and solved:
+        found = found if self._bound is None else np.clip(found, -self._bound, self._bound)
+        is_taken = self._offer(found, _SAME_NORM * unit * solved)
+        self._lowered_by_nlsdp += before - self._value
+        if is_taken and solved:
             self.status = Status.LOCAL_OPTIMUM
         elif result.status in _STOPS:
             self.status = result.status
         elif plant.is_stable(found):
-            self._offer(starts.improved(plant, self._norm, found, self._margin, self._negligible))
+            self._search_from(found)
+
+    def diagnose(self) -> None:
+        if self.status == Status.INACCURATE and self._gain is not None and self._bound is None:
+            with suppress(np.linalg.LinAlgError):
+                if starts.needs_more_gain(self._plant, self._norm, self._gain, self._margin, self._negligible):
+                    self._run.note("the norm falls only as the gain grows; bound that with max_gain (--max-gain)")
 
     def _notes(self) -> list[str]:
         if self._gain is None:
-            reached = f"; the rightmost pole came no further than {self._closest:.3g}" * (self._closest < math.inf)
+            closest = math.exp(min(self._closest, 700)) if self._plant.is_discrete else self._closest
+            reached = f"; the least stable pole came no further than {closest:.3g}" * (self._closest < math.inf)
             return [f"no stabilising gain was found{reached}. That does not prove that there is none"]
         notes = []
         if self.status == Status.INACCURATE:
             notes.append("the gain stabilises the plant and has the norm shown, but is not proved locally optimal")
-        if self._norm == "h2" and (self._plant.D11.any() or self._plant.D21.any()):
+        if self._norm == "h2" and not self._plant.is_discrete and (self._plant.D11.any() or self._plant.D21.any()):
             notes.append("the H2 norm is that from B1 alone: D11 and D21 are not zero, and are left out")
         return notes
 
     def result(self) -> FeedbackResult:
-        run = self._run
+        run, plant, gain = self._run, self._given, self._gain
+        if gain is not None and self._bound is None and plant.D22.any():
+            gain = plant._replace(D22=-plant.D22).effective(gain)
+            self._value = plant.norm(gain, self._norm)
+            if self._value == math.inf:
+                gain, self.status = None, Status.FAILED
+                run.note("with this feedthrough the best loop needs an infinite gain; bound that with max_gain")
+        by_nlsdp = not self._searches or self._lowered_by_nlsdp > _SAME_NORM * max(self._value, self._negligible)
         return FeedbackResult(
             status=self.status,
-            method="nlsdp",
+            method="nlsdp" if by_nlsdp else "direct",
             objective=self._value,
             iterations=run.iterations,
             seconds=run.seconds,
-            notes=(*run.notes, *self._notes()),
+            notes=(*plant.notes, *run.notes, *self._notes()),
             details=run.details,
             history=tuple(run.history),
             norm=self._norm,
-            gain=self._gain,
-            poles=None if self._gain is None else self._plant.poles(self._gain),
+            gain=gain,
+            poles=None if gain is None else plant.poles(gain),
         )
 
 

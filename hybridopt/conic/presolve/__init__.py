@@ -13,6 +13,8 @@ def presolved(problem: ConicData, level: str) -> Chain:
     """Only the level "full" splits cones into cliques. The other reductions all keep the data's structure."""
     if level == "none":
         return Chain(problem)
+    if level == "least":
+        return Chain(problem, unrotate)
     splitting = [decompose] if level == "full" else []
     chain = Chain(problem, *splitting)
     is_split = bool(chain.steps)

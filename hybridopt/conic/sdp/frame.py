@@ -38,7 +38,7 @@ _MOST_PLOTTED = 40_000  # matrix entries; restoring each iterate of a larger pro
 
 def _verifying_bytes(problem: SDP, level: str) -> float:
     layout = problem.data.layout
-    dense = 8.0 * _DENSE_COPIES * layout.length if level == "full" else 0.0
+    dense = 8.0 * _DENSE_COPIES * layout.length if level in ("full", "least") else 0.0
     return _BYTES_A_ROW * layout.order + dense
 
 

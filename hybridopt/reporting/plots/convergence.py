@@ -11,6 +11,7 @@ from hybridopt.engine.result import Result
 
 _MOST_MARKED = 80  # iterations; more get a bare line
 _TINTS = ("C7", "C2", "C4", "C8", "C9", "C5")
+_NEAR = 0.1  # an error from which the objectives have the size of the optimum
 _LARGEST = 1e100  # Matplotlib's ticks overflow on what a diverging method reaches
 
 
@@ -42,15 +43,16 @@ def draw(top: Any, bottom: Any, result: Result) -> None:
             bottom.plot(numbers, values, label=label, **style)
     if len(bottom.lines) > 1:
         bottom.legend(fontsize="small")
-    _focus(bottom, np.array(list(objectives.values())))
+    _focus(bottom, np.array(list(objectives.values())), errors)
     _mark_phases(top, bottom, result)
     for axes in (top, bottom):
         axes.grid(alpha=0.25)
 
 
-def _focus(axes: Any, objectives: Floats) -> None:
+def _focus(axes: Any, objectives: Floats, errors: Floats) -> None:
     """Let the first iterates leave the picture if they would flatten the rest."""
-    late = objectives[:, objectives.shape[1] // 4 :]
+    near = np.flatnonzero(errors < _NEAR)
+    late = objectives[:, min(near[0], len(errors) - 2) if len(near) else len(errors) // 2 :]
     if not np.isnan(late).all() and (spread := np.nanmax(late) - np.nanmin(late)) > 0:
         reach = 10 * spread + abs(np.nanmedian(late))
         low, high = axes.get_ylim()

@@ -16,7 +16,7 @@ from .scaling import scale
 from .split import split_blocks
 from .step import Step
 
-LEVELS = ("full", "sparse", "none")
+LEVELS = ("full", "sparse", "least", "none")  # "least" is for a user who turns presolve off
 _FACE_SHARE = 0.4  # of the tolerance, spent on a slack whose true optimum is not attained
 
 
@@ -38,7 +38,7 @@ class Presolved:
         self.proof: ConicVerdict | None = None
         self.unproved = False  # whether a reduced problem was infeasible, with no proof for the original
         self.on_face = False
-        if level != "none":
+        if level in ("full", "sparse"):
             self._reduce(level, tol, faces, zero_cone)
         if self.working.layout.equalities and not zero_cone:
             self._apply(AsInequalities)
