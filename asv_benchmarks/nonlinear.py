@@ -207,7 +207,9 @@ def feedback():
 
 
 def bounded():
-    _feedback(max_gain=100)
+    for bound in (1, 10, 100):
+        print(f"max_gain {bound}")
+        _feedback(max_gain=bound)
 
 
 def inequalities():

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridopt import models, solve
-from hybridopt.applications.feedback import starts
+from hybridopt.applications.feedback import design, sampled, starts
 from hybridopt.applications.feedback.reading import plant_of
 
 seeds = st.integers(0, 10_000)
@@ -211,3 +211,24 @@ def test_a_norm_that_falls_only_as_the_gain_grows(cli, tmp_path):
     assert "not used: name" in free["notes"][0] and any("--max-gain" in note for note in free["notes"])
     code, out, _ = cli("sof", path, "--norm", "h2", "--max-gain", "10", "--json")
     assert code == 0 and np.abs(json.loads(out)["gain"]).max() == pytest.approx(10, rel=1e-4)
+
+
+@pytest.mark.parametrize("is_discrete", [False, True])
+def test_the_sampled_response_and_its_derivatives(is_discrete):
+    plant, random = plant_of(with_feedthrough(0, is_discrete)), np.random.default_rng(0)
+    gain, step = 0.01 * random.standard_normal((2, 2)), 1e-6 * random.standard_normal((2, 2))
+    response = sampled.Response(plant, sampled.worth_sampling(plant, gain, np.zeros(0)))
+    assert np.linalg.norm(response.value(gain), 2, axis=(1, 2)).max() == pytest.approx(plant.norm(gain, "hinf"))
+    weights = random.standard_normal(response.shape)
+    change, turn = ((f(gain + step) - f(gain - step)) / 2 for f in (response.value, response.jacobian))
+    np.testing.assert_allclose(np.tensordot(response.jacobian(gain), step), change, atol=1e-11)
+    bend = np.tensordot(response.hessian(gain, weights), step)
+    np.testing.assert_allclose(bend, np.tensordot(weights, turn, 3), rtol=1e-5)
+
+
+@pytest.mark.parametrize("norm", ["h2", "hinf"])
+def test_a_bound_gives_a_verdict_without_the_inequalities(monkeypatch, norm):
+    expected = models.design_feedback(OSCILLATOR, norm, max_gain=5)
+    monkeypatch.setattr(design._Design, "_solve_from", lambda *_: None)
+    result = models.design_feedback(OSCILLATOR, norm, max_gain=5)
+    assert (result.status, result.objective) == ("local_optimum", pytest.approx(expected.objective))

@@ -8,17 +8,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hybridopt.arrays import Floats
+from hybridopt.arrays import Floats, largest
 from hybridopt.engine import pipeline
 from hybridopt.engine.monitor import Run
 from hybridopt.engine.options import checked
 from hybridopt.engine.result import DEFAULT_TOL, Result, Status
 from hybridopt.errors import InputError
+from hybridopt.nonlinear.problem import NonlinearSDP
 from hybridopt.runtime import threads
 from hybridopt.storage.output import write_json
 from hybridopt.validate import real_array
 
-from . import starts
+from . import sampled, starts
 from .inequalities import Norm, inequalities, interior_start
 from .plant import Plant
 from .reading import plant_of
@@ -30,6 +31,9 @@ _ATTEMPTS, _STARTS = 12, 4  # at stabilising, and the stabilising gains after wh
 _MARGIN = 1e-6  # relative to A; a norm can be least where a pole reaches the axis, and that is no design
 _SLACKS = (0.01, 0.3, 0.001, 1e-5)  # how deep inside the inequalities each solve begins
 _ROUND_ITERATIONS = 120
+_NEIGHBOURHOODS = 6  # in which the problem in the gain alone is solved
+_FIRST_RADIUS, _SAMPLED_SLACK = 0.02, 1e-3  # relative to the gain, and to the norm
+_GROWN = 1.5  # a gain that grows by this factor while the norm is polished is taken to grow for ever
 _MOST_STATES = 70  # an iteration costs their sixth power
 _SAME_NORM = 1e-4  # relative; a KKT point is preferred to a gain that is no better than this
 _NEGLIGIBLE = 1e-4  # of 1, or of the first stable loop's norm if less; an infimum of zero has no relative accuracy
@@ -81,7 +85,7 @@ def design_feedback(
         try:
             design.find_start()
             design.optimize()
-            design.diagnose()
+            design.finish()
         except KeyboardInterrupt:
             design.status = Status.INTERRUPTED
     return design.result()
@@ -93,7 +97,7 @@ class _Design:
         self._given, self._plant = plant, plant._replace(D22=0 * plant.D22) if bound is None else plant
         self._norm, self._run, self._searches = norm, run, searches
         self._bound = None if bound is None else np.broadcast_to(bound, plant.gain_shape)
-        self._lowered_by_nlsdp = 0.0
+        self._lowered_by_nlsdp = self._first_size = 0.0
         self._gain: Floats | None = None
         self._value, self._margin, self._closest = math.inf, 0.0, math.inf
         self._negligible = 0.0
@@ -135,6 +139,7 @@ class _Design:
             if found == _STARTS or self.status in _STOPS:
                 break
         self._run.details["start_norm"] = self._value
+        self._first_size = 0.0 if self._gain is None else largest(self._gain)
 
     def optimize(self) -> None:
         """Solve the inequalities from the best gain so far, in coordinates that suit that gain."""
@@ -148,7 +153,7 @@ class _Design:
             self._run.note(f"the gain is that of the direct search: nlsdp is slow beyond {_MOST_STATES} states")
             return
         for slack in _SLACKS:
-            if self._value <= math.sqrt(self._run.tol) * self._negligible:  # no norm is below zero
+            if self._is_zero():
                 self.status = Status.LOCAL_OPTIMUM
             if self._gain is None or self.status in (Status.LOCAL_OPTIMUM, *_STOPS):
                 return
@@ -159,38 +164,85 @@ class _Design:
                 self._run.note(f"the matrix inequalities could not be set up at this gain: {cause}")
                 return
 
+    def _is_zero(self) -> bool:
+        """No norm is below zero, so this is an optimum."""
+        return self._value <= math.sqrt(self._run.tol) * self._negligible
+
     def _solve_from(self, gain: Floats, slack: float) -> None:
         plant, unit = self._plant, max(self._value, self._negligible) or 1.0
         margin = min(self._margin, -plant.edge(gain)) / 2
-        if (
-            self._bound is not None
-            and plant.edge(inner := np.clip(gain, -(room := (1 - slack / 10) * self._bound), room)) < -1.5 * margin
-        ):
-            gain = inner
+        gain = self._off_the_bound(gain, slack / 10, 1.5 * margin)
         scaled, units = _well_scaled(plant.shifted(margin), self._norm, gain, unit)
-        start, before = interior_start(scaled, self._norm, gain / units, 1.0, slack), self._value
+        start = interior_start(scaled, self._norm, gain / units, 1.0, slack)
         problem = inequalities(scaled, self._norm, start, None if self._bound is None else self._bound / units)
-        mu0 = slack / problem.functions.layout.order
-        settings: dict[str, Any] = {"max_iter": _ROUND_ITERATIONS, "time_limit": self._time_left(), "mu0": mu0}
-        result = pipeline.solve(problem, "nlsdp", tol=self._run.tol, **settings)
-        self._run.iterations += result.iterations
-        self._run.history += result.history
+        result = self._solved(problem, slack, self._run.tol)
         found, solved = units * result.variables["F"], result.status in (Status.LOCAL_OPTIMUM, Status.OPTIMAL)
         found = found if self._bound is None else np.clip(found, -self._bound, self._bound)
-        is_taken = self._offer(found, _SAME_NORM * unit * solved)
-        self._lowered_by_nlsdp += before - self._value
-        if is_taken and solved:
-            self.status = Status.LOCAL_OPTIMUM
-        elif result.status in _STOPS:
-            self.status = result.status
-        elif plant.is_stable(found):
+        self._take(found, result.status, unit, solved)
+        if self.status == Status.INACCURATE and plant.is_stable(found):
             self._search_from(found)
+            self.status = Status.LOCAL_OPTIMUM if self._is_zero() else self.status
 
-    def diagnose(self) -> None:
-        if self.status == Status.INACCURATE and self._gain is not None and self._bound is None:
-            with suppress(np.linalg.LinAlgError):
-                if starts.needs_more_gain(self._plant, self._norm, self._gain, self._margin, self._negligible):
+    def _off_the_bound(self, gain: Floats, share: float, margin: float) -> Floats:
+        if self._bound is None:
+            return gain
+        inner = np.clip(gain, -(1 - share) * self._bound, (1 - share) * self._bound)
+        return inner if self._plant.edge(inner) < -margin else gain
+
+    def _solved(self, problem: NonlinearSDP, slack: float, tol: float) -> Result:
+        mu0 = slack / problem.functions.layout.order
+        limits: dict[str, Any] = {"max_iter": _ROUND_ITERATIONS, "time_limit": self._time_left()}
+        result = pipeline.solve(problem, "nlsdp", tol=tol, mu0=mu0, **limits)
+        self._run.iterations += result.iterations
+        self._run.history += result.history
+        return result
+
+    def _solve_in_the_gain(self, gain: Floats, bound: Floats) -> None:
+        """Solve near the best gain, again and again, until neither the radius nor a frequency left out matters."""
+        unit, scale, tol = max(self._value, self._negligible), largest(gain) or largest(bound), self._run.tol
+        plant = self._plant.balanced(gain).in_output_units(unit).in_gain_units(scale)
+        margin, radius, slack = min(self._margin, -self._plant.edge(gain)) / 2, _FIRST_RADIUS, _SAMPLED_SLACK
+        frequencies = np.zeros(0)
+        for _ in range(_NEIGHBOURHOODS):
+            start = self._off_the_bound(gain, slack / 10, margin) / scale
+            near = sampled.Neighbourhood(plant, start, bound / scale, radius, margin)
+            if self._norm == "hinf":
+                frequencies = sampled.worth_sampling(plant, start, frequencies)
+                result = self._solved(near.hinf_problem(frequencies, slack), slack, tol / 2)
+            else:
+                result = self._solved(near.h2_problem(self._negligible / unit), slack, tol / 2)
+            found, is_solved = np.clip(scale * result["F"], -bound, bound), result.status is Status.LOCAL_OPTIMUM
+            excess = plant.norm(found / scale, "hinf") - result.objective if self._norm == "hinf" else 0.0
+            held = largest(result.multipliers[0] - result.multipliers[1])
+            is_taken = self._take(found, result.status, unit, is_solved and max(excess, held) <= tol)
+            if self.status != Status.INACCURATE or not is_solved:
+                return
+            if self._norm == "hinf" and excess < math.inf:
+                frequencies = np.r_[frequencies, sampled.peaks(plant, found / scale)]
+            gain, radius = (found, 2 * radius) if is_taken else (gain, radius / 2)
+
+    def _take(self, gain: Floats, status: Status, unit: float, is_optimal: bool) -> bool:
+        """Offer what `nlsdp` found, and set the status that follows."""
+        before, is_taken = self._value, self._offer(gain, _SAME_NORM * unit * is_optimal)
+        self._lowered_by_nlsdp += before - self._value
+        if is_taken and is_optimal:
+            self.status = Status.LOCAL_OPTIMUM
+        elif status in _STOPS:
+            self.status = status
+        return is_taken
+
+    def finish(self) -> None:
+        """Where the inequalities gave no verdict, try without them under a bound, or else ask for one."""
+        gain, plant = self._gain, self._plant
+        if self.status != Status.INACCURATE or gain is None or len(plant.A) > _MOST_STATES:
+            return
+        with suppress(np.linalg.LinAlgError, InputError):  # as when a norm near zero has no usable derivative
+            if self._bound is None:
+                further = starts.with_cheaper_gain(plant, self._norm, gain, self._margin, self._negligible)
+                if largest(further) > _GROWN * self._first_size:
                     self._run.note("the norm falls only as the gain grows; bound that with max_gain (--max-gain)")
+            elif self._searches:
+                self._solve_in_the_gain(gain, self._bound)
 
     def _notes(self) -> list[str]:
         if self._gain is None:
@@ -230,8 +282,7 @@ class _Design:
 
 def _well_scaled(plant: Plant, norm: str, gain: Floats, unit: float) -> tuple[Plant, Floats]:
     """Return the plant in units in which `unit` is 1 and Q at `gain` is the identity, and the gain's units."""
-    plant = plant.balanced(gain)
-    plant = plant._replace(C1=plant.C1 / unit, D11=plant.D11 / unit, D12=plant.D12 / unit)
+    plant = plant.balanced(gain).in_output_units(unit)
     sizes, axes = np.linalg.eigh(interior_start(plant, norm, gain, 1.0, 1.0)["Q"])
     sizes = np.maximum(sizes, 1e-12 * sizes[-1])
     return plant.transformed(axes * sizes ** (0.5 if norm == "h2" else -0.5)).normalized(gain)

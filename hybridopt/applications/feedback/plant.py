@@ -41,6 +41,11 @@ class Plant(NamedTuple):
         except np.linalg.LinAlgError:
             return np.full(gain.shape, np.inf)
 
+    def through_loop(self, effective: Floats, gradient: Floats) -> Floats:
+        """Turn a gradient in K into one in F."""
+        left, right = np.eye(len(effective)) + effective @ self.D22, np.eye(len(self.D22)) + self.D22 @ effective
+        return left.T @ gradient @ right.T
+
     def closed(self, gain: Floats) -> tuple[Any, Any, Any, Any]:
         """Return the system from w to z."""
         return self.closed_by(self.effective(gain))
@@ -94,6 +99,12 @@ class Plant(NamedTuple):
     def balanced(self, gain: Floats) -> "Plant":
         """Return the same plant with its states scaled to balance the closed loop's matrix."""
         return self.transformed(scipy.linalg.matrix_balance(self.closed(gain)[0], permute=False)[1])
+
+    def in_output_units(self, unit: float) -> "Plant":
+        return self._replace(C1=self.C1 / unit, D11=self.D11 / unit, D12=self.D12 / unit)
+
+    def in_gain_units(self, unit: float) -> "Plant":
+        return self._replace(B=self.B * unit, D12=self.D12 * unit, D22=self.D22 * unit)
 
     def normalized(self, gain: Floats) -> tuple["Plant", Floats]:
         """Return the plant with u and y scaled so that a gain of 1 is as strong as the closed loop's matrix,

@@ -19,7 +19,7 @@ _EFFORT = (1e-2, 1.0, 1e-5)  # weights of the gain in the cost, which the attemp
 _NORM_STEPS, _TRIALS = 150, 30  # of descent on the norm, and of one line search
 # Many norms fall for ever as the gain grows. At this weight a normalised gain of 1,000 costs 1% of the norm.
 _GAIN_WEIGHT = 1e-8
-_LIGHTER, _GROWN = 1e-3, 1.5  # at so much less weight, such a norm lets the gain grow by this factor
+_LIGHTER = 1e-3
 _WITHIN = 1 - 1e-4  # of a bound; on the bound itself, the gain would have no gradient to leave it by
 
 
@@ -51,12 +51,6 @@ def _lower_shift(plant: Plant, gain: Floats, effort: float, bound: Floats | None
     return gain
 
 
-def _through_loop(plant: Plant, effective: Floats, gradient: Floats) -> Floats:
-    """Turn a gradient in K into one in F."""
-    left, right = np.eye(len(effective)) + effective @ plant.D22, np.eye(len(plant.D22)) + plant.D22 @ effective
-    return left.T @ gradient @ right.T
-
-
 def _shifted_cost(plant: Plant, effort: float, gain: Floats) -> tuple[float, Floats]:
     effective, identity, is_discrete = plant.effective(gain), np.eye(len(plant.A)), plant.is_discrete
     loop = plant.A + plant.B @ (feedback := effective @ plant.C)
@@ -67,9 +61,7 @@ def _shifted_cost(plant: Plant, effort: float, gain: Floats) -> tuple[float, Flo
         gramian(loop, identity, is_discrete),
     )
     cost, pull = np.trace(to_go), plant.B.T @ to_go @ (loop if is_discrete else identity)
-    return np.log(cost), _through_loop(
-        plant, effective, 2 / cost * (pull + effort * feedback) @ spread @ plant.C.T
-    )
+    return np.log(cost), plant.through_loop(effective, 2 / cost * (pull + effort * feedback) @ spread @ plant.C.T)
 
 
 def improved(
@@ -87,10 +79,9 @@ def improved(
     return units * _descend_within(None if bound is None else bound / units, cost, gain / units, _NORM_STEPS)
 
 
-def needs_more_gain(plant: Plant, norm: str, gain: Floats, margin: float, negligible: float) -> bool:
-    """Whether the norm seems to fall only as the gain grows."""
-    further = improved(plant, norm, gain, margin, negligible, None, _LIGHTER * _GAIN_WEIGHT)
-    return bool(np.linalg.norm(further) > _GROWN * np.linalg.norm(gain))
+def with_cheaper_gain(plant: Plant, norm: str, gain: Floats, margin: float, negligible: float) -> Floats:
+    """Go on with a descent in which a large gain costs much less."""
+    return improved(plant, norm, gain, margin, negligible, None, _LIGHTER * _GAIN_WEIGHT)
 
 
 def log_norm(
@@ -102,8 +93,8 @@ def log_norm(
         return math.inf, gain
     value, gradient = (_h2 if norm == "h2" else _hinf)(plant, *plant.closed_by(effective))
     value += negligible  # or a norm on its way to zero would outweigh any gain
-    return np.log(value) + weight * np.sum(gain**2), _through_loop(
-        plant, effective, gradient
+    return np.log(value) + weight * np.sum(gain**2), plant.through_loop(
+        effective, gradient
     ) / value + 2 * weight * gain
 
 
