@@ -150,3 +150,18 @@ def test_planted_problems_in_disguise(first):
     outcomes = [hunt.outcome(seed) for seed in range(first, first + 100)]
     assert [case for kind, _, case in outcomes if kind == "false"] == []
     assert sum(kind == "right" for kind, _, _ in outcomes) >= 70
+
+
+@pytest.mark.parametrize("method", ["auto", "ipm"])
+@pytest.mark.parametrize("seed", range(8))
+def test_an_unstable_mode_makes_lyapunovs_inequality_infeasible(seed, method):
+    """Every certificate has rank one, so none lies inside the cones."""
+    random, P = np.random.default_rng(seed), cp.Variable((4, 4), symmetric=True)
+    basis = random.standard_normal((4, 4))
+    A = basis @ np.diag([0.3, -1, -2, -3]) @ np.linalg.inv(basis)
+    problem = cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(4), A.T @ P + P @ A << 0])
+    problem.solve(solver=HybridOpt(method))
+    assert problem.status == "infeasible"
+    problem = cp.Problem(cp.Maximize(cp.trace(P)), [P >> 0, A @ P + P @ A.T + np.eye(4) >> 0])
+    problem.solve(solver=HybridOpt(method))
+    assert problem.status == "unbounded"

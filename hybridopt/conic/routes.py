@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol
 
 from ..engine.frame import Frame
@@ -12,13 +13,16 @@ from . import certificates
 from .chordal.plan import cliques_note
 from .data import ConicData
 from .lifting import Lifting
+from .lifting.blocks import Blocks, layout_of
 from .point import ConicPoint
 from .presolve import presolved
 from .presolve.decomposition import Decomposition, splits_of
 from .problem import Conic
-from .sdp.point import Point
+from .sdp.point import Point, Ray
+from .sdp.sharpening import sharpened
 
 _AFFORDABLE = 1e11  # operations of an iteration, up to which whole cones are a fallback for their cliques
+_MOST_LIFTED = 10**6  # entries of the blocks in which a ray is sharpened
 
 
 class Route(Protocol):
@@ -65,6 +69,25 @@ class NativeRoute:
             raise NumericalError("it offered something that is not a point of this problem")
         for candidate in certificates.bared(reduced, point) if point.is_ray else [point]:
             yield self._chain.restore(candidate), 0.0
+            if point.is_ray and (sharp := self._sharpened(candidate)) is not None:
+                yield self._chain.restore(sharp), 0.0
+
+    @cached_property
+    def _blocks(self) -> Blocks | None:
+        reduced = self._chain.after
+        is_curved = not reduced.cones.is_linear.all()
+        return (
+            Blocks(reduced)
+            if reduced.lifts and is_curved and layout_of(reduced.cones).length <= _MOST_LIFTED
+            else None
+        )
+
+    def _sharpened(self, ray: ConicPoint) -> ConicPoint | None:
+        """Where every ray lies on the boundary of the cones, a method stops short of what the verifier asks."""
+        if self._blocks is None:
+            return None
+        sharp = sharpened(self._blocks.data, Ray(ray.x, self._blocks.reduce(ray).dual))
+        return None if sharp is None else self._blocks.restore(Point(sharp.x, sharp.dual), is_ray=True)
 
     def objectives(self, objective: float, bound: float) -> tuple[float, float]:
         units = self._chain.after.units

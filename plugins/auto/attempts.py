@@ -25,7 +25,7 @@ _TRUST = 0.5  # of the budget, since the rate tends to slow
 _NEAR = 5.0  # times the tolerance
 # A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.
 _GRACE, _GRACE_SHARE = 3.0, 3.0
-_ASSURED_STEPS = 40  # of `conic` when there is no answer yet, however soon the first method gave up
+_ASSURED_STEPS = 40  # of a fallback when there is no answer yet, however soon the first method gave up
 
 
 def _clock() -> float:
@@ -78,12 +78,17 @@ def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
             return
     if None not in refusals:
         raise next(filter(None, refusals))
-    if not affords_sdp_methods(problem):
+    # The other methods get no nearer to a proof of infeasibility than the embedding does.
+    if not affords_sdp_methods(problem) or monitor.details.get("seems") == "infeasible":
         return
     allowed = (spent := _clock() - began) + min(_GRACE, _GRACE_SHARE * spent)
     if monitor.best_error > _CLOSE and "conic" not in tried:
         watcher = _after_steps(monitor, _deadline(2 * allowed))
         _attempt(monitor, Choice("conic", "its embedding needs no feasible point"), start, watcher)
+    elif monitor.best_error > _CLOSE and not tried & {"ipm", "inexact"}:
+        _attempt(
+            monitor, Choice("ipm", "it follows another path"), start, _after_steps(monitor, _deadline(allowed))
+        )
     for method in ("sdpcut", "hybrid") if monitor.tol >= _BARRIER_LIMIT else ("hybrid",):
         if monitor.best_error <= _CLOSE:
             _attempt(monitor, Choice(method, "it may finish from there"), start, _deadline(allowed))

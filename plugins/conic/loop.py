@@ -13,6 +13,7 @@ from hybridopt.solver import Monitor, NumericalError
 from . import ConicOptions
 from .embedding import Iterate, Residuals
 from .newton import Directions
+from .rays import RayWatch
 from .start import first_iterate, stationary_point
 from .steps import advance, predictor_corrector
 
@@ -21,7 +22,7 @@ _GAIN = 0.9  # a measure improves when it falls to this share of its best
 _PATIENCE = 8  # iterations in which nothing improves
 # At such an error, with such a factorisation and so short a step, only rounding is left, and waiting is dear.
 _ENDGAME, _COSTLY, _SHORT, _COSTLY_PATIENCE = 1e-6, 1e9, 0.2, 1
-_DIVERGED = 1e-10  # how small what keeps x or z from being a ray must be, beside its gain
+
 _BLOCK_WORK = 40  # operations of an iteration, for each cube of a matrix cone's order
 _LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
@@ -45,22 +46,24 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
         if not scalings.degree and monitor.check(stationary_point(problem, system)).is_final:
             return
         point, length, refinements = first_iterate(problem, system, start), 0.0, 0
+        rays = RayWatch(problem, monitor)
         for _ in monitor.iterations(_ITERATIONS):
             residuals = Residuals(problem, point)
-            _offer_rays(monitor, problem, point, residuals)
+            rays.watch(point, residuals)
             if _report(monitor, point, residuals, step=length, refinements=refinements):
                 return
             progress.observe(residuals.error, norm(residuals.x) + norm(residuals.z))
             is_spent = progress.best < _ENDGAME and system.flops > _COSTLY and length < _SHORT
             if progress.idle >= (_COSTLY_PATIENCE if is_spent else _PATIENCE) or not point.gap > _LEAST_GAP:
-                return
+                break
             try:
                 directions = Directions(problem, system, point, residuals)
                 point, length = advance(scalings, point, *predictor_corrector(scalings, directions, point, extra))
             except NumericalError as limit:
                 monitor.note(f"double precision gave out: {limit}")
-                return
+                break
             refinements = directions.refinements
+    rays.finish(point)
 
 
 def _report(monitor: Monitor, point: Iterate, residuals: Residuals, **columns: float) -> bool:
@@ -68,14 +71,3 @@ def _report(monitor: Monitor, point: Iterate, residuals: Residuals, **columns: f
     return monitor.report(
         point.point, residuals.error, residuals.objective, residuals.dual_objective, **errors, **columns
     )
-
-
-def _offer_rays(monitor: Monitor, problem: ConicData, point: Iterate, residuals: Residuals) -> None:
-    if point.tau > point.kappa:
-        return
-    allowed = max(_DIVERGED, min(1e-3, _DIVERGED**2 * point.kappa / point.tau))  # rounding may stop the descent
-    if norm(problem.transposed @ point.z) < -allowed * float(problem.b @ point.z):
-        monitor.check(ConicPoint(np.zeros_like(point.x), point.z, is_ray=True))
-    miss = norm(residuals.z + point.tau * problem.b)
-    if miss < -allowed * float(problem.q @ point.x) and not monitor.finished:
-        monitor.check(ConicPoint(point.x, np.zeros_like(point.z), is_ray=True))

@@ -1,20 +1,30 @@
-"""Sharpening a ray that nearly proves infeasibility, since the verifier forgives only rounding."""
+"""Sharpening a ray that nearly proves infeasibility, since the verifier forgives only rounding.
 
+Often every ray has low rank, as for Lyapunov's inequality with an unstable mode. The methods then stop at about
+the root of the precision in some directions, and Newton's method converges only linearly, so it gets many rounds.
+"""
+
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from hybridopt.arrays import Floats, largest, sums
 from hybridopt.blocks import algebra
+from hybridopt.engine.progress import Progress
 
 from .data import SDPData
 from .point import Ray
 
 _NEAR = 1e-6  # a relative residual from which a ray is worth it, beside its relative gain
-_EXACT = 1e-15
-_ROUNDS, _STEPS = 3, 200
+_EXACT, _GOOD = 1e-15, 3e-14  # residuals at which to stop, and with which no second way is tried
+_ROUNDS, _PATIENCE, _GAIN = 30, 3, 0.6  # at most; and so many in which the residual does not fall to this share
+_STEPS = 200
 _NULL = 1e-5  # a relative eigenvalue below this is taken for a zero one
-_MOST_NUMBERS = 10**7
+_DAMPING = 1e-5  # times the residual, as in Levenberg and Marquardt's method
+_MOST_NUMBERS, _MOST_WORK = 10**7, 1e9  # of a dense least-squares problem
 
 
 def sharpened(problem: SDPData, ray: Ray) -> Ray | None:
@@ -26,8 +36,21 @@ def sharpened(problem: SDPData, ray: Ray) -> Ray | None:
     return None
 
 
+def _iterated(point: Any, step: Callable[[Any], Any], miss: Callable[[Any], float]) -> tuple[float, Any]:
+    """Return the least miss that the steps reach, and its point."""
+    best, progress = (miss(point), point), Progress(_GAIN)
+    for _ in range(_ROUNDS):
+        if not math.isfinite(now := miss(point := step(point))):
+            break
+        best = (now, point) if now < best[0] else best
+        progress.observe(now)
+        if now <= _EXACT or progress.idle >= (1 if best[0] <= _GOOD else _PATIENCE):
+            break
+    return best
+
+
 def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
-    """Newton's method on `F_i.Y = 0`, by congruences, which keep Y semidefinite."""
+    """Newton's method on `F_i.Y = 0`, in ways that keep Y semidefinite."""
     entries, (row, col), layout = problem.entries, problem.rows, problem.layout
     roots = np.sqrt(np.abs(dual[layout.diagonal()]))
     terms = sums(entries.matrix, np.abs(entries.value) * roots[row] * roots[col], len(problem.c) + 1)
@@ -35,22 +58,85 @@ def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     relative = problem.products(dual) / terms
     if not _EXACT < largest(relative[1:]) <= _NEAR * relative[0]:
         return None
+    miss, sharp = _by_congruences(problem, dual, terms)
+    if miss > _GOOD and (found := _by_factors(problem, dual, terms, math.sqrt(largest(relative[1:])))):
+        return found[1] if found[0] < miss else sharp
+    return sharp
+
+
+def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
     from scipy.sparse.linalg import LinearOperator, lsqr
 
-    def forward(change: Floats) -> Floats:
-        return (problem.products(algebra.symmetric_product(layout, dual, change)) / terms)[1:]
+    layout = problem.layout
 
-    def backward(weights: Floats) -> Floats:
-        return algebra.symmetric_product(layout, dual, problem.combination(np.r_[0.0, weights] / terms))
+    def residual(dual: Floats) -> Floats:
+        return (problem.products(dual) / terms)[1:]
 
-    operator = LinearOperator((len(problem.c), layout.length), forward, backward, dtype=np.float64)
-    for _ in range(_ROUNDS):
-        half = lsqr(operator, -relative[1:] / 2, atol=1e-10, btol=1e-10, conlim=0, iter_lim=_STEPS)[0]
+    def step(dual: Floats) -> Floats:
+        operator = LinearOperator(
+            (len(problem.c), layout.length),
+            lambda change: residual(algebra.symmetric_product(layout, dual, change)),
+            lambda weights: algebra.symmetric_product(
+                layout, dual, problem.combination(np.r_[0.0, weights] / terms)
+            ),
+            dtype=np.float64,
+        )
+        half = lsqr(operator, -residual(dual) / 2, atol=1e-10, btol=1e-10, conlim=0, iter_lim=_STEPS)[0]
         half[layout.diagonal()] += 1.0
-        dual = algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
-        if largest((relative := problem.products(dual) / terms)[1:]) <= _EXACT:
-            break
-    return dual
+        return algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
+
+    return _iterated(start, step, lambda dual: largest(residual(dual)))
+
+
+def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> tuple[float, Floats] | None:
+    """Drop the eigenvalues below `null`, and move the V of each block `V V'`, or the v of a diagonal `v * v`."""
+    count, blocks = len(problem.c), problem.layout.split(dual)
+    least, factors = null * largest(dual), []
+    for block in blocks:
+        values, vectors = np.linalg.eigh(block) if block.ndim == 2 else (np.abs(block), None)
+        kept = values > least
+        factors.append(np.sqrt(values) * kept if vectors is None else vectors[:, kept] * np.sqrt(values[kept]))
+    ends = np.cumsum([factor.size for factor in factors])
+    if count * ends[-1] > _MOST_NUMBERS or count * ends[-1] * min(count, ends[-1]) > _MOST_WORK:
+        return None
+
+    def parts(flat: Floats) -> list[Floats]:
+        return [part.reshape(like.shape) for part, like in zip(np.split(flat, ends[:-1]), factors, strict=True)]
+
+    def squared(flat: Floats) -> Floats:
+        pairs = zip(parts(flat), blocks, strict=True)
+        return np.concatenate([(V @ V.T if V.ndim == 2 else np.sign(block) * V * V).ravel() for V, block in pairs])
+
+    def residual(flat: Floats) -> Floats:
+        return (problem.products(squared(flat)) / terms)[1:]
+
+    matrices = _stacked_blocks(problem)
+
+    def step(flat: Floats) -> Floats:
+        columns = [
+            (F @ V).reshape(count, -1) if V.ndim == 2 else F.toarray() * (np.sign(block) * V)
+            for F, V, block in zip(matrices, parts(flat), blocks, strict=True)
+        ]
+        return flat - np.linalg.lstsq(2 * np.hstack(columns) / terms[1:, None], residual(flat), rcond=1e-9)[0]
+
+    miss, flat = _iterated(
+        np.concatenate([V.ravel() for V in factors]), step, lambda flat: largest(residual(flat))
+    )
+    return miss, squared(flat)
+
+
+def _stacked_blocks(problem: SDPData) -> list[Any]:
+    """Return for each block the F_i one below the other, or for a diagonal block a row for each."""
+    entries, count, stacks = problem.constraint_entries, len(problem.c), []
+    for index, block in enumerate(problem.layout.split(np.empty(problem.layout.length))):
+        own, order = entries.take(entries.block == index), len(block)
+        if block.ndim == 1:
+            stacks.append(scipy.sparse.csr_array((own.value, (own.matrix - 1, own.row)), shape=(count, order)))
+        else:
+            first, value = np.tile(order * (own.matrix - 1), 2), np.r_[own.value, own.value * (own.row != own.col)]
+            places = first + np.r_[own.row, own.col], np.r_[own.col, own.row]
+            stacks.append(scipy.sparse.csr_array((value, places), shape=(count * order, order)))
+    return stacks
 
 
 def _sharp_variables(problem: SDPData, x: Floats) -> Floats | None:
@@ -65,12 +151,16 @@ def _sharp_variables(problem: SDPData, x: Floats) -> Floats | None:
     if not _EXACT < miss <= _NEAR * gain / (np.abs(problem.c) @ np.abs(x)):
         return None
     terms = np.array([weights * problem.combination(np.r_[0.0, unit]) for unit in np.diag(x)])
-    shares = np.ones(len(x))
-    for _ in range(_ROUNDS):
+
+    def step(shares: Floats) -> Floats:
         spans = zip(layout.offsets[:-1], layout.offsets[1:], layout.split(shares @ terms), strict=True)
         images = np.hstack([_on_null_space(block, terms[:, first:last]) for first, last, block in spans])
-        shares -= np.linalg.lstsq(images.T, shares @ images, rcond=_NULL)[0]
-    return shares * x
+        # Without this row, zero would be the nearest solution of a system that rounding has made regular.
+        held, residual = np.vstack([images.T, problem.c * x / gain]), np.r_[shares @ images, 0.0]
+        damping = math.sqrt(_DAMPING * largest(residual)) * np.eye(len(x))
+        return shares - np.linalg.lstsq(np.vstack([held, damping]), np.r_[residual, 0 * x], rcond=None)[0]
+
+    return x * _iterated(np.ones(len(x)), step, lambda shares: algebra.negativity(layout, shares @ terms, 0.0))[1]
 
 
 def _on_null_space(block: Floats, terms: Floats) -> Any:
