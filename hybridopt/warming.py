@@ -56,6 +56,25 @@ def _beyond_rounding() -> None:
         _solve(random_sdp(5, 4), method, tol=1e-17, **options)
 
 
+def _rare() -> None:
+    """Call the kernels that no small problem reaches."""
+    import numpy as np
+
+    from .blocks.schur.dense import SchurAssembler
+    from .linalg.chordal.matrices import Pattern
+    from .linalg.repair import replace_eigenvalues, shift_eigenvalues
+    from .models import random_maxcut
+
+    data = random_maxcut(4, 2.0).data
+    identity, single = data.layout.identity(), np.zeros((4, 4), dtype=np.float32)
+    SchurAssembler(data.layout, data.constraint_entries, 4).assemble(identity, identity, single)
+    replace_eigenvalues(np.eye(2), 0.0)
+    shift_eigenvalues(np.eye(2), 0.0)
+    pattern = Pattern(2, np.arange(2), np.arange(2))
+    if (factor := pattern.factor(np.ones(2))) is not None:
+        pattern.whole_inverse(pattern.inverse(factor), np.empty((2, 2)))
+
+
 def _on_cones(method: str) -> None:
     import numpy as np
 
@@ -66,7 +85,7 @@ def _on_cones(method: str) -> None:
     product += [cones.Exponential(), cones.Power(0.5)]
     A = np.random.default_rng(0).standard_normal((sum(cone.length for cone in product), 40))
     for matrix in (A, A * (np.abs(A) > 2)):
-        _solve(Conic(A[0], matrix, A[:, 0], product, P=np.eye(40)), method, max_iter=400)
+        _solve(Conic(A[0], matrix, A[:, 0], product, P=np.eye(40)), method, max_iter=400, tol=1e-15)
     _on_blocks(method, max_iter=400, tol=1e-13)
 
 
@@ -74,9 +93,12 @@ def _nonlinear() -> None:
     import numpy as np
 
     from .models import channel_capacity, random_sdp
+    from .nonlinear.modelling import vector
+    from .nonlinear.problem import NonlinearSDP
 
     for size in (4, 200):
         _solve(channel_capacity(*np.random.default_rng(0).random((2, size))), "nlsdp")
+    _solve(NonlinearSDP(minimize=(x := vector("x", 2)) @ x, subject_to=[x.sum() == 1]), "nlsdp")
     _solve(random_sdp(10, 40), "nlsdp", scaling="nt")
 
 
@@ -92,6 +114,8 @@ JOBS: dict[str, Callable[[], None]] = {
     "files": _files,
     **{method: partial(_on_blocks, method) for method in ("ipm", "inexact", "lowrank", "hybrid", "sdpcut")},
     "searches": partial(_on_blocks, "sdpcut", line_search="bisection", derivatives="factor"),
+    "bisection": partial(_on_blocks, "sdpcut", line_search="bisection", derivatives="inverse"),
+    "rare": _rare,
     "rounding": _beyond_rounding,
     "nlsdp": _nonlinear,
     "ttrs": _trust_regions,
