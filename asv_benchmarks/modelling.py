@@ -108,7 +108,7 @@ class ThroughCVXPY(_SolveBenchmark):
         except ImportError:
             raise NotImplementedError("CVXPY is not installed") from None
         problem = MODELS[model](cvxpy)
-        self.solve = partial(problem.solve, solver=HybridOpt())
+        self.solve = partial(problem.solve, solver=HybridOpt(), warm_start=False)
         self.solve()
         self.result = problem.solver_stats.extra_stats
 
@@ -141,7 +141,7 @@ def compare(names):
     for name in names:
         ours, theirs = MODELS[name](cvxpy), MODELS[name](cvxpy)
         for _ in range(2):  # the first solve loads the kernels
-            ours.solve(solver=HybridOpt())
+            ours.solve(solver=HybridOpt(), warm_start=False)
         print(
             f"{name}: hybridopt {ours.solver_stats.solve_time:.3f} s, {ours.status} {ours.value:.8g}", flush=True
         )
