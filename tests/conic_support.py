@@ -115,9 +115,14 @@ def planted_conic(seed, product, quadratic=False, as_variables=False):
     return PlantedConic(q, A, A @ x + s, product, P if quadratic else None, x @ P @ x / 2 + q @ x)
 
 
+def _apart_from_the_data(seed):
+    """With the data's own stream, a ray can be one of the rows of A, which is then cancelled to rounding."""
+    return np.random.default_rng([seed, 1])
+
+
 def infeasible_conic(seed, product):
     """Some y inside the dual cone has `A'y = 0` and `b'y = -1`, and the dual problem is feasible."""
-    random, data = np.random.default_rng(seed), planted_conic(seed, product)
+    random, data = _apart_from_the_data(seed), planted_conic(seed, product)
     y, other = (_stacked(product, lambda cone: interior(random, cone, dual=True)) for _ in range(2))
     A = data.A - np.outer(y, y @ data.A) / (y @ y)
     return data._replace(q=-A.T @ other, A=A, b=data.b - y * (1 + data.b @ y) / (y @ y), value=np.inf)
@@ -125,7 +130,7 @@ def infeasible_conic(seed, product):
 
 def unbounded_conic(seed, product):
     """Some x has `-A x` inside the cone and `q'x = -1`, and the problem is feasible."""
-    random, data = np.random.default_rng(seed), planted_conic(seed, product)
+    random, data = _apart_from_the_data(seed), planted_conic(seed, product)
     s, other = (_stacked(product, lambda cone: interior(random, cone)) for _ in range(2))
     x = random.standard_normal(len(data.q))
     A = data.A - np.outer(s + data.A @ x, x) / (x @ x)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import SDP, Conic, cones
+from hybridopt.solver import ConicPoint, Point
 
 from . import hunt
 
@@ -165,3 +166,24 @@ def test_an_unstable_mode_makes_lyapunovs_inequality_infeasible(seed, method):
     problem = cp.Problem(cp.Maximize(cp.trace(P)), [P >> 0, A @ P + P @ A.T + np.eye(4) >> 0])
     problem.solve(solver=HybridOpt(method))
     assert problem.status == "unbounded"
+
+
+def test_costs_that_are_only_rounding_prove_no_unboundedness():
+    """The two matrices are parallel but for rounding, and `Y = I` meets both equations."""
+    F = [
+        np.diag([-0.12338314199309414, 0.12338314199309414]),
+        np.diag([-0.07306817910250174, 0.07306817910250168]),
+    ]
+    assert hybridopt.solve(SDP.from_lmi([-2.8e-18, -3.6e-17], np.eye(2), F)).status == "primal_infeasible"
+
+
+def test_a_tiny_multiplier_of_a_huge_constraint_must_have_its_sign():
+    """Minimise x on [0, 1]. At x = 1, the bound `1e9 x <= 1e9` is stationary with a multiplier of -1e-9."""
+    problem = Conic([1.0, 1], [[1e9, 0], [-1, 0], [0, -1]], [1e9, 0, 0], [cones.Nonnegative(3)])
+    assert (
+        hybridopt.verify(problem, ConicPoint(np.array([1.0, 0]), np.array([-1e-9, 0, 1]))).status == "inaccurate"
+    )
+    lmi = SDP.from_lmi([1.0, 1], [-1e9, 0, 0], [[-1e9, 1, 0], [0, 0, 1]])
+    point = Point.from_blocks(np.array([1.0, 0]), [np.array([-1e-9, 0, 1])])
+    assert hybridopt.verify(lmi, point).status == "inaccurate"
+    assert [hybridopt.solve(stated).objective for stated in (problem, lmi)] == pytest.approx([0, 0], abs=1e-6)

@@ -27,6 +27,7 @@ _LEAST_ERROR = 1e-17  # so that a gain that is itself rounding noise proves noth
 # A curved cone's boundary is flat to second order, so a term of relative size t can hide there at a cost of t^2.
 _FAINT = 1e-5
 _HIDDEN = 4.0  # times the root of the residual: the gain that such a term can feign
+_PLAIN = 100.0  # the size of multipliers that a ray must rule out, whatever the units
 # A diverging iterate is a ray plus a bounded part. Cutting off what is this small beside the ray bares it.
 _CUTOFFS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)
 
@@ -125,6 +126,9 @@ def ray_error(problem: ConicData, ray: Floats, dual: bool) -> float:
 
 def _outweighs(problem: ConicData, ray: Floats, dual: bool, tol: float) -> bool:
     """Whether the gain, which is 1, exceeds what a point that meets `tol` could give away."""
+    # Costs that are only what rounding left give a ray so long that plain multipliers make up for its residual.
+    if not dual and _PLAIN * _primal_ray_miss(problem, ray)[0] * largest(problem.magnitudes @ np.abs(ray)) > 1:
+        return False
     no_x, no_y = np.zeros(len(problem.q)), np.zeros(len(problem.b))
     constants = np.abs(problem.b if dual else problem.q)
     floors = row_floors(problem, no_x) if dual else column_floors(problem, no_x, no_y)

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints, largest, peaks
 
 NOISE = 1e-14  # a constant this small may be what rounding left of terms near 1
+_TINY = 1e-300
 
 
 def floors(
@@ -27,3 +28,12 @@ def floors(
     if max(unit, largest(constants)) <= noise:
         return found
     return np.where(reach > 0, np.minimum(found, reach * max(unit, largest(sizes * widths))), found)
+
+
+def multiplier_floors(owner: Ints, shares: Floats, sizes: Floats) -> Floats:
+    """Return what a multiplier's distance from its cone is measured against, besides its own size.
+
+    It is 1, or less if all the `sizes` are small, or if so much of the multiplier would outweigh an equation
+    that it stands in. `shares` are the coefficients of each `owner`, over the terms of their equations.
+    """
+    return np.clip(1 / np.maximum(peaks(owner, shares, len(sizes)), 1.0), _TINY, max(largest(sizes), _TINY))

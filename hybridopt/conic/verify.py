@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ..arrays import Floats, largest, norm
+from ..cones.base import ratios
 from ..cones.catalogue import outside
 from ..cones.product import Product
 from .data import ConicData
-from .floors import floors
+from .floors import floors, multiplier_floors
 from .point import ConicPoint
 from .verdict import ConicVerdict
 
@@ -52,7 +53,8 @@ def _own_terms_error(problem: ConicData, point: ConicPoint, slack: Floats, resid
     row_terms = np.abs(problem.b) + A @ sizes + row_floors(problem, sizes)
     column_terms = np.abs(problem.q) + abs(problem.P) @ sizes + A.T @ duals + column_floors(problem, sizes, duals)
     primal = outside(cones, slack, row_terms).max(initial=0.0)
-    dual = outside(cones, point.y, min(1.0, largest(duals)) + np.abs(point.y), dual=True).max(initial=0.0)
+    least = multiplier_floors(problem.entry_rows, ratios(A.data, column_terms[A.indices]), duals)
+    dual = outside(cones, point.y, least + np.abs(point.y), dual=True).max(initial=0.0)
     return float(max(primal, dual, largest(residual[residual != 0] / column_terms[residual != 0])))
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from hybridopt.arrays import EPSILON, Floats, largest, peaks, sums
 from hybridopt.blocks import algebra
 from hybridopt.blocks.layout import Layout
-from hybridopt.conic.floors import floors
+from hybridopt.cones.base import ratios
+from hybridopt.conic.floors import floors, multiplier_floors
 from hybridopt.conic.verdict import ConicVerdict
 
 from ..data import SDPData
@@ -40,10 +41,11 @@ def _dual_error(problem: SDPData, verdict: ConicVerdict, tol: float) -> float:
     number, row, col, sizes = entries.matrix - 1, row[first:], col[first:], np.abs(entries.value)
     residual, costs = np.abs(values[1:] - problem.c), np.abs(problem.c)
     terms = costs + sums(number, sizes * entries.multiplicity() * roots[row] * roots[col], len(costs))
-    error = 0.0
-    if np.any(residual > tol * terms):
-        error = largest(residual / (terms + floors(number, row, sizes, costs, diagonal, are_costs=True)))
-    units = min(1.0, largest(diagonal)) + diagonal
+    if verdict.errors[1] == 0 and not np.any(residual > tol * terms):
+        return 0.0
+    terms += floors(number, row, sizes, costs, diagonal, are_costs=True)
+    error, own = largest(ratios(residual, terms)), row == col
+    units = multiplier_floors(row[own], ratios(sizes[own], terms[number[own]]), diagonal) + diagonal
     if verdict.errors[1] * problem.scales[0] <= tol * units.min(initial=np.inf):
         return error
     cone_part = np.r_[point.dual[: layout.length - layout.equalities], np.zeros(layout.equalities)]
