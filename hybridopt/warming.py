@@ -66,7 +66,8 @@ def _rare() -> None:
     from .models import random_maxcut
 
     data = random_maxcut(4, 2.0).data
-    identity, single = data.layout.identity(), np.zeros((4, 4), dtype=np.float32)
+    identity = data.layout.identity()
+    single: Any = np.zeros((4, 4), dtype=np.float32)
     SchurAssembler(data.layout, data.constraint_entries, 4).assemble(identity, identity, single)
     replace_eigenvalues(np.eye(2), 0.0)
     shift_eigenvalues(np.eye(2), 0.0)

@@ -211,7 +211,8 @@ class _Design:
                 result = self._solved(near.hinf_problem(frequencies, slack), slack, tol / 2)
             else:
                 result = self._solved(near.h2_problem(self._negligible / unit), slack, tol / 2)
-            found, is_solved = np.clip(scale * result["F"], -bound, bound), result.status is Status.LOCAL_OPTIMUM
+            found = np.clip(scale * result.variables["F"], -bound, bound)
+            is_solved = result.status is Status.LOCAL_OPTIMUM
             excess = plant.norm(found / scale, "hinf") - result.objective if self._norm == "hinf" else 0.0
             held = largest(result.multipliers[0] - result.multipliers[1])
             is_taken = self._take(found, result.status, unit, is_solved and max(excess, held) <= tol)

@@ -116,7 +116,7 @@ class Neighbourhood(NamedTuple):
 
     def _gain(self) -> tuple[Expression, list[Constraint]]:
         F = nl.matrix("F", *self.start.shape, start=self.start, lower=-self.bound, upper=self.bound)
-        return F, [self.start + self.radius >= F, self.start - self.radius <= F]
+        return F, [F - self.start <= self.radius, F - self.start >= -self.radius]
 
     def h2_problem(self, negligible: float) -> NonlinearSDP:
         def cost(gain: Floats) -> tuple[float, Floats]:
