@@ -116,4 +116,4 @@ class Preparation:
         hybridopt.read(self.path)
 
     def time_presolve(self):
-        Presolved(self.problem, "full", 1e-7)
+        Presolved(self.problem.data, "full", 1e-7)
