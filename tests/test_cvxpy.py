@@ -206,6 +206,13 @@ def test_a_method_means_our_solver():
         problem.solve(method="ipm", solver="CLARABEL")
 
 
+def test_a_method_among_the_options_of_solve_via_data():
+    problem = mixed()
+    data, chain, inverse = problem.get_problem_data(HybridOpt())
+    problem.unpack_results(chain.solve_via_data(problem, data, solver_opts={"method": "sdpcut"}), chain, inverse)
+    assert (problem.status, problem.solver_stats.extra_stats.method) == ("optimal", "sdpcut")
+
+
 def quasiconvex():
     x = cp.Variable(nonneg=True)
     return cp.Problem(cp.Maximize(cp.sqrt(x) / (x + 4)))

@@ -175,7 +175,7 @@ class HybridOpt(ConicSolver):
         )
         cache = {} if solver_cache is None else solver_cache
         start = _fitting(cache.get(self.name()), program.problem.conic) if warm_start else None
-        result, status = _solved(program, self._method, options, verbose, start)
+        result, status = _solved(program, options.pop("method", self._method), options, verbose, start)
         cache[self.name()] = result if result.status is Status.OPTIMAL else None
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
