@@ -20,7 +20,7 @@ _ROOM = 2.0  # a new cut's epsilon, in gaps
 _FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 3.0, 12.0
 _QUICK, _SLOW, _ADAPTATION = 2, 4, 1.5  # centrings of so few or so many steps change the weight by this factor
 _PATIENCE = 6  # Newton steps crawl near a curved boundary, so after this many the weight is halved
-_NEAR = 1.4  # a dual point with at most this multiple of the centre's gap ends the centring
+_NEAR = 2.0  # a dual point with at most this multiple of the centre's gap ends the centring
 
 
 class Step(NamedTuple):

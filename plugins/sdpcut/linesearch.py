@@ -15,7 +15,7 @@ from hybridopt.runtime.jit import inner, kernel
 from .form import Form
 
 _MOST_STEPS = 200
-_ROUGH, _NARROW = 0.15, 0.03  # a decrement, and a relative bracket, that end a search on matrices
+_ROUGH, _NARROW = 0.4, 0.1  # a decrement, and a relative bracket, that end a search on matrices
 _FAR = 1e30  # stands for the boundary along a direction that has none
 
 

@@ -17,9 +17,9 @@ from .dual import Bound, best_bound
 from .linesearch import BarrierLine, bisection_step, damped_step, exact_step, step_on_matrices
 
 _SEARCH_TOLERANCE = 1e-6
-# The line's minimum lies so near the boundary that the next steps would crawl; more so once they have.
-_BACK_OFF, _CAUTIOUS_BACK_OFF = 0.9, 0.75
-_CRAWL, _FAR = 5, 0.7  # once a centring has taken so many steps, those with such a decrement are bent
+# The line's minimum lies so near the boundary that the next steps would crawl; more so once a centring is slow.
+_BACK_OFF, _CAUTIOUS_BACK_OFF = 0.9, 0.8
+_FAR = 0.7  # from the first centring that needs a second step, steps with such a decrement are bent
 _RETREAT, _RETREATS = 0.8, 40  # when rounding puts a step outside
 _IDLE_STEPS = 20  # in which the objective does not change at all, before giving up
 
@@ -53,10 +53,12 @@ def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, fl
                 return
             cut.place_next(objective, step, found)
             step = cut.newton_step(c, system)
-        crawled |= cut.steps >= _CRAWL and options.line_search != "damped"
-        if crawled and options.bend and step.decrement > _FAR:
-            step = step._replace(x=bent(barrier, system, cut, step.x))
-        length = _step_length(barrier, system, cut, step)
+        crawled |= cut.steps > 0 and options.line_search != "damped"
+        chord = bent(barrier, system, cut, step.x) if crawled and options.bend and step.decrement > _FAR else None
+        if chord is None:
+            length = _step_length(barrier, system, cut, step)
+        else:
+            step, length = step._replace(x=chord), 1.0
         if options.back_off and options.line_search != "damped" and step.decrement > 1:
             length *= _CAUTIOUS_BACK_OFF if crawled else _BACK_OFF
         if objective + length * (c @ step.x) < floor:
