@@ -74,6 +74,16 @@ def test_certificates(seed, product):
     assert_in_cones(data.cones, -data.A @ result.x, False, 1e-9)
 
 
+@given(seeds, products, st.booleans())
+def test_equalities_that_contradict_each_other(seed, product, quadratic):
+    data, random = planted_conic(seed, product, quadratic), np.random.default_rng(seed)
+    rows, constants = random.standard_normal((2, len(data.q))), random.standard_normal(2)
+    A, b = np.vstack([data.A, rows, rows.sum(axis=0)]), np.r_[data.b, constants, constants.sum() + 1]
+    result = hybridopt.solve(Conic(data.q, A, b, [*data.cones, cones.Zero(3)], P=data.P), "conic")
+    assert result.status == "primal_infeasible"
+    assert b @ result.y == pytest.approx(-1) and np.abs(A.T @ result.y).max() < 1e-9
+
+
 @pytest.mark.parametrize("kind", [cones.PSD, cones.HermitianPSD])
 @pytest.mark.parametrize(("order", "density"), [(8, 0.5), (14, 0.01), (14, 0.08), (14, 1.0)])
 def test_newton_system_matches_a_dense_solve(kind, order, density):

@@ -246,3 +246,14 @@ def test_a_warm_start_is_the_last_solution_and_a_new_solver_object_is_the_same_s
         counts.append(problem.solver_stats.num_iters)
     assert counts[0] < counts[1]
     assert HybridOpt() == HybridOpt() != HybridOpt(tol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(("excess", "must_be_proved"), [(1e-2, True), (1e-3, True), (2e-7, False), (1e-8, False)])
+def test_a_barely_infeasible_inequality_ends_soon(excess, must_be_proved):
+    A, P = np.array([[-1.0, 2.0, 0.0], [-2.0, -1.0, 1.0], [0.0, 0.5, -3.0]]), cp.Variable((3, 3), symmetric=True)
+    A += (excess - np.linalg.eigvals(A).real.max()) * np.eye(3)
+    problem = cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(3), A.T @ P + P @ A << 0])
+    problem.solve(solver=HybridOpt("conic"))
+    assert problem.status == "infeasible" or not must_be_proved
+    assert problem.solver_stats.num_iters < 70

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..runtime.memo import remembered, sized
 from .base import Cone, SparseScaling
 from .exponential import Exponential
 from .kinds import Kind
@@ -39,11 +40,18 @@ def listed(cones: Product) -> Iterator[Cone]:
         )
 
 
+@remembered(lambda cones: (cones, sized(cones.length)))
+def _by_kind(cones: Product) -> tuple[tuple[int, Product, Ints], ...]:
+    return tuple(
+        (kind, cones.take(cones.kinds == kind), cones.rows(cones.kinds == kind))
+        for kind in np.unique(cones.kinds).tolist()
+    )
+
+
 def outside(cones: Product, point: Floats, units: Floats, dual: bool = False) -> Floats:
     """Return `Cone.outside` for each coordinate's cone. It is infinite where it cannot be computed."""
     distances = np.empty(cones.length)
-    for kind in np.unique(cones.kinds).tolist():
-        alike, rows = cones.take(cones.kinds == kind), cones.rows(cones.kinds == kind)
+    for kind, alike, rows in _by_kind(cones):
         found = CLASSES[kind].outside(alike, point[rows], units[rows], dual)
         distances[rows] = found if len(found) == len(rows) else alike.by_row(found)
     return np.where(np.isnan(distances), np.inf, distances)

@@ -56,7 +56,7 @@ def _dual_ray_miss(problem: ConicData, y: Floats) -> tuple[float, float, Floats]
     """Return the relative residual and gain of y, and how far it is outside each row's cone."""
     sizes = entry_sizes(problem.cones, y)
     distances = outside(problem.cones, y, np.abs(y), dual=True)
-    residual = largest(ratios(problem.A.T @ y, problem.magnitudes.T @ sizes))
+    residual = largest(ratios(problem.transposed @ y, problem.column_terms(sizes)))
     return (
         max(residual, distances.max(initial=0.0)),
         float(-(problem.b @ y) / (np.abs(problem.b) @ sizes)),
@@ -67,7 +67,7 @@ def _dual_ray_miss(problem: ConicData, y: Floats) -> tuple[float, float, Floats]
 def _primal_ray_miss(problem: ConicData, x: Floats) -> tuple[float, float, Floats]:
     sizes = np.abs(x)
     distances = outside(problem.cones, -(problem.A @ x), problem.magnitudes @ sizes)
-    residual = largest(ratios(problem.P @ x, abs(problem.P) @ sizes))
+    residual = largest(ratios(problem.P @ x, problem.objective_terms(sizes)))
     return (
         max(residual, distances.max(initial=0.0)),
         float(-(problem.q @ x) / (np.abs(problem.q) @ sizes)),
@@ -82,7 +82,7 @@ def _on_curved_boundary(problem: ConicData, distances: Floats) -> Flags:
 def _without_faint_multipliers(problem: ConicData, y: Floats, on_boundary: Flags) -> Floats:
     """Drop each multiplier that only balances a faint share of a curved cone's, in some variable's equation."""
     A, sizes = problem.magnitudes, _line_sizes(problem, np.abs(y))
-    strong = A.T @ (sizes * on_boundary)
+    strong = problem.column_terms(sizes * on_boundary)
     own = A.data * sizes[problem.entry_rows]
     is_heard = peaks(problem.entry_rows, own >= _FAINT * strong[A.indices], len(y)) > 0
     is_faint = (np.bincount(A.indices, own, len(strong)) - strong < _FAINT * strong)[A.indices] & ~on_boundary[

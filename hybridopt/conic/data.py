@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, largest, peaks
+from ..arrays import Floats, largest, peaks, sums
 from ..cones.base import Cone
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..errors import InputError
+from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector, symmetric_matrix
 
 # P counts as semidefinite if this share of its diagonal makes it definite. Rounding in `B'B` needs far less.
@@ -46,7 +47,7 @@ class ConicData:
     @staticmethod
     def of(q: Floats, A: Any, b: Floats, cones: Product, P: Any = None, units: Units | None = None) -> "ConicData":
         """Wrap data that is valid, whose arrays become read-only."""
-        A, P = _tidy(A), _tidy(sp.csr_array((len(q), len(q))) if P is None else P)
+        A, P = _tidy(A), _zeros(len(q)) if P is None else _tidy(P)
         data = ConicData(np.array(q, dtype=np.float64), A, np.array(b, dtype=np.float64), cones, P, units)
         for array in (data.q, data.b, A.data, P.data):
             array.flags.writeable = False
@@ -72,6 +73,14 @@ class ConicData:
     @cached_property
     def transposed(self) -> Any:
         return self.A.T
+
+    def column_terms(self, sizes: Floats) -> Floats:
+        """Return `|A|'sizes`."""
+        return sums(self.A.indices, self.magnitudes.data * sizes[self.entry_rows], len(self.q))
+
+    def objective_terms(self, sizes: Floats) -> Floats:
+        """Return `|P| sizes`."""
+        return abs(self.P) @ sizes if self.P.nnz else np.zeros(len(sizes))
 
     @cached_property
     def entry_rows(self) -> np.ndarray:
@@ -114,8 +123,14 @@ _LISTED = {
 _COUNTED = {"exponential_cones": Kind.EXPONENTIAL, "power_cones": Kind.POWER}
 
 
+@remembered(lambda order: (order, sized(order)))
+def _zeros(order: int) -> Any:
+    return sp.csr_array((order, order))
+
+
 def _tidy(matrix: Any) -> Any:
-    matrix = sp.csr_array(matrix, dtype=np.float64)
+    if not (isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64):
+        matrix = sp.csr_array(matrix, dtype=np.float64)
     if not (matrix.has_canonical_format and matrix.data.all()):
         matrix = matrix.copy()
         matrix.sum_duplicates()

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, largest, norm
+from ..arrays import Floats, Ints, largest, norm
 from ..cones.base import ratios
 from ..cones.catalogue import outside
 from ..cones.product import Product
+from ..runtime.memo import remembered, sized
 from .data import ConicData
 from .floors import floors, multiplier_floors
 from .point import ConicPoint
@@ -23,7 +24,7 @@ def verify(problem: ConicData, point: ConicPoint, tol: float) -> ConicVerdict:
     """Judge a point by the six DIMACS errors, and then each constraint by its own terms."""
     x, y, cones = point.x, point.y, problem.cones
     pull, exact = problem.P @ x, problem.b - problem.A @ x
-    slack, residual = np.where(problem.is_equality, 0.0, exact), pull + problem.q + problem.A.T @ y
+    slack, residual = np.where(problem.is_equality, 0.0, exact), pull + problem.q + problem.transposed @ y
     curvature, complementarity = float(x @ pull) / 2, float(slack @ y)
     objective, dual_objective = curvature + float(problem.q @ x), -curvature - float(problem.b @ y)
     gap_scale = 1 + abs(objective) + abs(dual_objective)
@@ -51,7 +52,8 @@ def _own_terms_error(problem: ConicData, point: ConicPoint, slack: Floats, resid
         entry_sizes(problem.cones, point.y),
     )
     row_terms = np.abs(problem.b) + A @ sizes + row_floors(problem, sizes)
-    column_terms = np.abs(problem.q) + abs(problem.P) @ sizes + A.T @ duals + column_floors(problem, sizes, duals)
+    column_terms = np.abs(problem.q) + problem.objective_terms(sizes) + problem.column_terms(duals)
+    column_terms += column_floors(problem, sizes, duals)
     primal = outside(cones, slack, row_terms).max(initial=0.0)
     least = multiplier_floors(problem.entry_rows, ratios(A.data, column_terms[A.indices]), duals)
     dual = outside(cones, point.y, least + np.abs(point.y), dual=True).max(initial=0.0)
@@ -65,16 +67,23 @@ def row_floors(problem: ConicData, sizes: Floats) -> Floats:
 
 
 def column_floors(problem: ConicData, sizes: Floats, duals: Floats) -> Floats:
-    A, P = problem.magnitudes, problem.P.tocoo()
-    row, col = np.r_[A.indices, P.row], np.r_[problem.entry_rows, len(duals) + P.col]
-    return floors(row, col, np.r_[A.data, np.abs(P.data)], np.abs(problem.q), np.r_[duals, sizes], are_costs=True)
+    row, col, values = problem.A.indices, problem.entry_rows, problem.magnitudes.data
+    if problem.P.nnz:
+        P = problem.P.tocoo()
+        row, col, values = np.r_[row, P.row], np.r_[col, len(duals) + P.col], np.r_[values, np.abs(P.data)]
+    return floors(row, col, values, np.abs(problem.q), np.concatenate([duals, sizes]), are_costs=True)
+
+
+@remembered(lambda cones: (cones, sized(cones.length)))
+def _matrix_lines(cones: Product) -> tuple[Ints, Ints, Ints]:
+    return cones.rows(cones.is_matrix), *cones.take(cones.is_matrix).lines()
 
 
 def entry_sizes(cones: Product, point: Floats) -> Floats:
     """Return the magnitudes of the coordinates, where an entry of a matrix counts as its row and column allow."""
     sizes = np.abs(point)
     if cones.is_matrix.any():
-        rows, (first, second) = cones.rows(cones.is_matrix), cones.take(cones.is_matrix).lines()
+        rows, first, second = _matrix_lines(cones)
         roots = np.sqrt(sizes[rows][first == second])
         sizes[rows] = np.maximum(sizes[rows], roots[first] * roots[second])
     return sizes

@@ -25,6 +25,11 @@ class Iterate(NamedTuple):
     def gap(self) -> float:
         return float(self.s @ self.z) + self.tau * self.kappa
 
+    @property
+    def size(self) -> float:
+        """Every multiple of an iterate stands for the same point or ray."""
+        return self.tau + self.kappa + norm(self.x) + norm(self.z)
+
     def plus(self, length: float, other: "Iterate") -> "Iterate":
         vectors = (own + length * change for own, change in zip(self[:3], other[:3], strict=True))
         return Iterate(*vectors, self.tau + length * other.tau, self.kappa + length * other.kappa)  # type: ignore

@@ -52,12 +52,13 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
             rays.watch(point, residuals)
             if _report(monitor, point, residuals, step=length, refinements=refinements):
                 return
-            progress.observe(residuals.error, norm(residuals.x) + norm(residuals.z))
+            progress.observe(residuals.error, (norm(residuals.x) + norm(residuals.z)) / point.size)
             is_spent = progress.best < _ENDGAME and system.flops > _COSTLY and length < _SHORT
             if progress.idle >= (_COSTLY_PATIENCE if is_spent else _PATIENCE) or not point.gap > _LEAST_GAP:
                 break
             try:
                 directions = Directions(problem, system, point, residuals)
+                rays.watch_equalities(system, directions.refinements)
                 point, length = advance(scalings, point, *predictor_corrector(scalings, directions, point, extra))
             except NumericalError as limit:
                 monitor.note(f"double precision gave out: {limit}")

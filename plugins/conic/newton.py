@@ -27,10 +27,12 @@ class Directions:
         self._gap, self.refinements = point.gap, 0
         self._held, self._partner = system.scalings.sides(point.s, point.z)
         # A residual that is far below what the gap tolerates needs no more accuracy than that.
-        self._sizes = (
-            norm(residuals.x) + self._gap / (point.tau + point.kappa + norm(point.x)),
-            norm(residuals.z) + self._gap / (point.tau + point.kappa + norm(point.z)),
+        # On the way to a ray one of x and z vanishes, and the other's residual must still fall.
+        of_x, of_z = (
+            point.size if point.tau < point.kappa else point.tau + point.kappa + norm(part)
+            for part in (point.x, point.z)
         )
+        self._sizes = (norm(residuals.x) + self._gap / of_x, norm(residuals.z) + self._gap / of_z)
         system.factor((point.tau + largest(point.z)) / (point.tau + max(largest(point.x), largest(point.s))))
         self._along_tau = self._solve(1.0, 2 * self._held, _FINE)
         self._stiffness = self._gap - self._work(self._along_tau)

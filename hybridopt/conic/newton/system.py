@@ -64,6 +64,7 @@ class NewtonSystem:
         ] = []  # with the first unknown that each is over, and a sign
         if group := scalings.inequalities:
             self._inequalities = self._on_free(problem.A[group.rows])
+            self._inequalities_transposed = self._inequalities.T
             self._schurs.append((ConeSchur(group.scaling, self._inequalities), 0, 1.0))
         if group := scalings.variables:
             self._link_variables(sides, np.arange(m)[group.rows], kept, rows)
@@ -86,6 +87,7 @@ class NewtonSystem:
             (np.ones(len(rest)), (rest, np.searchsorted(kept, own[rest]))), shape=(len(own), len(kept))
         )
         self._links = (choice @ rows.T - itself).tocsr()
+        self._links_transposed = self._links.T
 
     def _analyse(self, rows: Any, objective: Any, kept: Ints) -> None:
         first_row, size = self._count, self._count + len(kept)
@@ -172,13 +174,13 @@ class NewtonSystem:
         top, bottom = rhs[: self._count], rhs[self._count :][: len(r2[self._kept])]
         top[:], shifted = r1[self._free], r2 + c
         if group := scalings.inequalities:
-            top += self._inequalities.T @ (c[group.rows] + group.scaling.times(r2[group.rows]))
+            top += self._inequalities_transposed @ (c[group.rows] + group.scaling.times(r2[group.rows]))
         if group := scalings.variables:
             known = spread(r1[self._owned] / self._pivots, self._owners, group.scaling.cones.length)
             moved = c[group.rows] + group.scaling.times(known)
             moved[self._owners] += r2[group.rows][self._owners]
             shifted[group.rows] = r2[group.rows]
-            bottom -= self._links.T @ moved
+            bottom -= self._links_transposed @ moved
         bottom += shifted[self._kept]
         solution = self._factor.solve(rhs)
         dx, ds, dz = np.empty(len(r1)), np.zeros(len(r2)), np.empty(len(r2))

@@ -51,6 +51,8 @@ def repeats(A: Any, b: Floats, rows: Ints, allowance: Floats | None = None) -> t
 
     A constant may be off by its `allowance`.
     """
+    if len(rows) < 2:
+        return rows[:0], rows[:0], np.zeros(0)
     first, second = (A @ np.random.default_rng(0).standard_normal((A.shape[1], 2)))[rows].T
     prints = np.arctan(first / second)
     order = np.argsort(prints, kind="stable")

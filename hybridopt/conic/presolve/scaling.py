@@ -64,14 +64,14 @@ class Equilibration(Step):
         of_row, of_col = _balance(before)
         size = float(_power_of_two(np.array(largest(of_row * before.b) or 1.0)))
         self._of_row, self._of_col = of_row, of_col = of_row / size, of_col * size
-        q, P = of_col * before.q, _scaled(before.P, of_col, of_col)
-        self._unit = unit = float(_power_of_two(np.array(max(largest(q), largest(P.data)) or 1.0)))
+        q, P = of_col * before.q, _scaled(before.P, of_col, of_col) if before.P.nnz else None
+        size = max(largest(q), 0.0 if P is None else largest(P.data))
+        self._unit = unit = float(_power_of_two(np.array(size or 1.0)))
         old = before.units
         units = Units(old.primal / of_row, old.dual * unit / of_col, old.scale * unit, old.offset)
         self.before = before
-        self.after = ConicData.of(
-            q / unit, _scaled(before.A, of_row, of_col), of_row * before.b, before.cones, P / unit, units
-        )
+        A, b = _scaled(before.A, of_row, of_col), of_row * before.b
+        self.after = ConicData.of(q / unit, A, b, before.cones, None if P is None else P / unit, units)
 
     def reduce(self, point: ConicPoint) -> ConicPoint:
         return ConicPoint(point.x / self._of_col, point.y / (self._of_row * self._unit), point.is_ray)

@@ -25,6 +25,7 @@ _STEPS = 200
 _NULL = 1e-5  # a relative eigenvalue below this is taken for a zero one
 _DAMPING = 1e-5  # times the residual, as in Levenberg and Marquardt's method
 _MOST_NUMBERS, _MOST_WORK = 10**7, 1e9  # of a dense least-squares problem
+_FACTORS_FIRST = 10**4  # numbers, up to which that problem costs less than the calls of an iterative method
 
 
 def sharpened(problem: SDPData, ray: Ray) -> Ray | None:
@@ -58,10 +59,15 @@ def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     relative = problem.products(dual) / terms
     if not _EXACT < largest(relative[1:]) <= _NEAR * relative[0]:
         return None
-    miss, sharp = _by_congruences(problem, dual, terms)
-    if miss > _GOOD and (found := _by_factors(problem, dual, terms, math.sqrt(largest(relative[1:])))):
-        return found[1] if found[0] < miss else sharp
-    return sharp
+    ways = [
+        lambda: _by_congruences(problem, dual, terms),
+        lambda: _by_factors(problem, dual, terms, math.sqrt(largest(relative[1:]))),
+    ]
+    first, second = ways[::-1] if len(problem.c) * layout.length <= _FACTORS_FIRST else ways
+    found = first()
+    if found[0] > _GOOD and (other := second())[0] < found[0]:
+        found = other
+    return found[1]
 
 
 def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
@@ -88,7 +94,7 @@ def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[flo
     return _iterated(start, step, lambda dual: largest(residual(dual)))
 
 
-def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> tuple[float, Floats] | None:
+def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> tuple[float, Floats]:
     """Drop the eigenvalues below `null`, and move the V of each block `V V'`, or the v of a diagonal `v * v`."""
     count, blocks = len(problem.c), problem.layout.split(dual)
     least, factors = null * largest(dual), []
@@ -98,7 +104,7 @@ def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> t
         factors.append(np.sqrt(values) * kept if vectors is None else vectors[:, kept] * np.sqrt(values[kept]))
     ends = np.cumsum([factor.size for factor in factors])
     if count * ends[-1] > _MOST_NUMBERS or count * ends[-1] * min(count, ends[-1]) > _MOST_WORK:
-        return None
+        return math.inf, dual
 
     def parts(flat: Floats) -> list[Floats]:
         return [part.reshape(like.shape) for part, like in zip(np.split(flat, ends[:-1]), factors, strict=True)]
