@@ -84,6 +84,16 @@ def test_equalities_that_contradict_each_other(seed, product, quadratic):
     assert b @ result.y == pytest.approx(-1) and np.abs(A.T @ result.y).max() < 1e-9
 
 
+@given(seeds, products, st.booleans())
+def test_a_direction_that_only_the_costs_depend_on(seed, product, is_a_variable):
+    data = planted_conic(seed, product)
+    mix = np.random.default_rng(seed).standard_normal(len(data.q)) * (not is_a_variable)
+    A, q = np.c_[data.A, data.A @ mix], np.r_[data.q, data.q @ mix + 1]
+    result = hybridopt.solve(Conic(q, A, data.b, data.cones), "conic")
+    assert result.status == "dual_infeasible" and q @ result.x == pytest.approx(-1)
+    assert_in_cones(data.cones, -A @ result.x, False, 1e-9)
+
+
 @pytest.mark.parametrize("kind", [cones.PSD, cones.HermitianPSD])
 @pytest.mark.parametrize(("order", "density"), [(8, 0.5), (14, 0.01), (14, 0.08), (14, 1.0)])
 def test_newton_system_matches_a_dense_solve(kind, order, density):

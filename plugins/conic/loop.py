@@ -1,5 +1,8 @@
 """The path-following loop."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
 from hybridopt.arrays import norm
@@ -14,6 +17,7 @@ from . import ConicOptions
 from .embedding import Iterate, Residuals
 from .newton import Directions
 from .rays import RayWatch
+from .singular import null_rays, unused_variables
 from .start import first_iterate, stationary_point
 from .steps import advance, predictor_corrector
 
@@ -22,6 +26,8 @@ _GAIN = 0.9  # a measure improves when it falls to this share of its best
 _PATIENCE = 8  # iterations in which nothing improves
 # At such an error, with such a factorisation and so short a step, only rounding is left, and waiting is dear.
 _ENDGAME, _COSTLY, _SHORT, _COSTLY_PATIENCE = 1e-6, 1e9, 0.2, 1
+_SUSPECT = 3  # refinements of one solve, from which its equations may have no solution
+_FAR = 1e-4  # a run that ends with a greater error may have had such equations all along
 
 _BLOCK_WORK = 40  # operations of an iteration, for each cube of a matrix cone's order
 _LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
@@ -29,7 +35,7 @@ _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, fr
 
 
 def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
-    if start is not None and monitor.check(start).is_final:
+    if (start is not None and monitor.check(start).is_final) or _offer(monitor, unused_variables(problem)):
         return
     sides = choose_sides(problem)
     system = NewtonSystem(problem, sides)
@@ -46,7 +52,7 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
         if not scalings.degree and monitor.check(stationary_point(problem, system)).is_final:
             return
         point, length, refinements = first_iterate(problem, system, start), 0.0, 0
-        rays = RayWatch(problem, monitor)
+        rays, has_searched = RayWatch(problem, monitor), False
         for _ in monitor.iterations(_ITERATIONS):
             residuals = Residuals(problem, point)
             rays.watch(point, residuals)
@@ -58,13 +64,25 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
                 break
             try:
                 directions = Directions(problem, system, point, residuals)
-                rays.watch_equalities(system, directions.refinements)
+                if directions.refinements >= _SUSPECT and not has_searched:
+                    has_searched = True
+                    _offer(monitor, null_rays(problem, system))
                 point, length = advance(scalings, point, *predictor_corrector(scalings, directions, point, extra))
             except NumericalError as limit:
                 monitor.note(f"double precision gave out: {limit}")
                 break
             refinements = directions.refinements
+    if progress.best > _FAR and not monitor.finished:
+        with suppress(NumericalError):  # at the centre, no small pivot hides a zero one
+            scalings.update(scalings.centre(), scalings.centre())
+            system.factor(1.0)
+            _offer(monitor, null_rays(problem, system))
     rays.finish(point)
+
+
+def _offer(monitor: Monitor, rays: Iterator[ConicPoint]) -> bool:
+    """Return whether one of them is a certificate."""
+    return any(monitor.check(ray).is_final for ray in rays)
 
 
 def _report(monitor: Monitor, point: Iterate, residuals: Residuals, **columns: float) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from hybridopt.arrays import norm
 from hybridopt.conic.data import ConicData
-from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
 from hybridopt.solver import Monitor
 
@@ -16,15 +15,12 @@ from .embedding import Iterate, Residuals
 _FIRST, _LAST = 1e-8, 1e-2
 _BETTER = 0.2  # a further offer must miss by no more than this share of the last
 _NEAR_RAY = 1e-3  # of tau beside kappa
-_SUSPECT = 3  # refinements of one solve, from which its equations may have no solution
-_SEARCHES, _INVERSE_ITERATIONS = 2, 4
 
 
 class RayWatch:
     def __init__(self, problem: ConicData, monitor: Monitor) -> None:
         self._problem, self._monitor, self._allowed = problem, monitor, [_FIRST, _FIRST]
         self._best: list[tuple[float, ConicPoint | None]] = [(_LAST, None), (_LAST, None)]  # of those not offered
-        self._searches = _SEARCHES if problem.b[problem.is_equality].any() else 0
 
     def watch(self, point: Iterate, residuals: Residuals) -> None:
         if point.tau > point.kappa:
@@ -45,21 +41,6 @@ class RayWatch:
                 self._allowed[side], self._best[side] = _BETTER * miss, (miss, None)
             elif miss < self._best[side][0]:
                 self._best[side] = (miss, ray)
-
-    def watch_equalities(self, system: NewtonSystem, refinements: int) -> None:
-        """Equalities that contradict each other leave the Newton equations singular, and the steps meaningless.
-
-        Inverse iteration with the regularised factor finds the combination of them that has no variable.
-        """
-        if refinements < _SUSPECT or not self._searches:
-            return
-        self._searches -= 1
-        problem = self._problem
-        no_x, z = np.zeros(len(problem.q)), problem.b * problem.is_equality
-        for _ in range(_INVERSE_ITERATIONS):
-            z = system.solve(no_x, z / norm(z), np.zeros(len(z))).z * problem.is_equality
-        if norm(problem.transposed @ z) < _LAST * abs(gain := -float(problem.b @ z)):
-            self._monitor.check(ConicPoint(no_x, z / gain, True))
 
     def finish(self, point: Iterate) -> None:
         """Rounding may have stopped the descent before any offer."""
