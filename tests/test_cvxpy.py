@@ -257,3 +257,22 @@ def test_a_barely_infeasible_inequality_ends_soon(excess, must_be_proved):
     problem.solve(solver=HybridOpt("conic"))
     assert problem.status == "infeasible" or not must_be_proved
     assert problem.solver_stats.num_iters < 70
+
+
+OBJECTIVES = {
+    "log": lambda x, X: -cp.sum(cp.log(x)),
+    "entropy": lambda x, X: cp.log_sum_exp(x) - cp.sum(cp.entr(x)),
+    "nuclear": lambda x, X: cp.normNuc(X - 1) + cp.norm(X, "fro") + cp.norm1(x),
+}
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("seed", range(8))
+def test_cones_of_the_objective_do_not_hide_infeasibility(objective, seed):
+    random, x, X = np.random.default_rng(seed), cp.Variable(4), cp.Variable((3, 3), symmetric=True)
+    A, rows = random.standard_normal((3, 3)), random.standard_normal((3, 4))
+    A += (0.5 - np.linalg.eigvals(A).real.max()) * np.eye(3)  # unstable, so no X exists
+    rules = [X >> np.eye(3), A.T @ X + X @ A << 0, X[0, 1] == x[0], rows @ x <= 5]
+    problem = cp.Problem(cp.Minimize(OBJECTIVES[objective](x, X)), rules)
+    problem.solve(solver=HybridOpt("conic"))
+    assert problem.status == "infeasible"

@@ -5,6 +5,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
+
+from ..cones.kinds import Kind
+from ..cones.product import Product
 from ..engine.frame import Frame
 from ..engine.monitor import Iteration
 from ..engine.protocol import Solver
@@ -74,13 +78,12 @@ class NativeRoute:
 
     @cached_property
     def _blocks(self) -> Blocks | None:
-        reduced = self._chain.after
-        is_curved = not reduced.cones.is_linear.all()
-        return (
-            Blocks(reduced)
-            if reduced.lifts and is_curved and layout_of(reduced.cones).length <= _MOST_LIFTED
-            else None
+        """Exponential and power cones count as equalities, whose multipliers move by tiny shares of themselves."""
+        reduced, cones = self._chain.after, self._chain.after.cones
+        liftable = Product.of(
+            np.where(cones.are(Kind.EXPONENTIAL, Kind.POWER), Kind.ZERO, cones.kinds), cones.sizes
         )
+        return Blocks(replace(reduced, cones=liftable)) if layout_of(liftable).length <= _MOST_LIFTED else None
 
     def _sharpened(self, ray: ConicPoint) -> ConicPoint | None:
         """Where every ray lies on the boundary of the cones, a method stops short of what the verifier asks."""

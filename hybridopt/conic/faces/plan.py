@@ -66,7 +66,7 @@ class Plan:
             self._join_sides()
         elif self._points:
             self._complete(*self._points)
-        else:
+        elif not (self._trials.run.best and self._trials.run.best.is_final):
             self._trials.whole()
 
     def _solve(self, face: Face) -> None:
@@ -77,6 +77,10 @@ class Plan:
         if verdict.status is side.infeasible:
             ray = face.restore(point)
             self._take(face, face.proof(Step.of(ray.y if side is Side.PRIMAL else ray.x), self._tol))
+        elif verdict.certificate_error is not None:  # the other side's ray, which holds off the face too
+            self._trials.run.keep(
+                self._subject.judged(self._trials.frame, face.restore(point)), self._trials.run.method
+            )
         elif verdict.status is Status.OPTIMAL:
             self._points[side] = face.restore(point)
             self._values[side] = verdict.objective if side is Side.PRIMAL else verdict.dual_objective

@@ -45,7 +45,11 @@ class Substitution(Step):
             spread(point.y, np.flatnonzero(~self._chosen), len(before.b)),
         )
         residual = before.A.T @ y + point.weight * (before.q + before.P @ x)
-        y[self._chosen] = self._elimination.multipliers(-residual) / self._peaks
+        multipliers = self._elimination.multipliers(-residual)
+        if point.is_ray:  # the verifier measures a residual against its own terms, which may be this one alone
+            terms = (before.magnitudes @ before.column_terms(np.abs(y)))[self._chosen] / self._peaks
+            multipliers[np.abs(multipliers) < CANCELLATION * terms] = 0.0
+        y[self._chosen] = multipliers / self._peaks
         return ConicPoint(x, y, point.is_ray)
 
 
