@@ -16,7 +16,8 @@ Cost = Callable[[Floats], tuple[float, Floats]]  # the value, infinite for an un
 _ROUNDS, _STEPS = 60, 25  # of lowering the shift, and of descent in each
 _KEPT = 0.2  # the share of the distance from the shift to the poles that a round keeps
 _EFFORT = (1e-2, 1.0, 1e-5)  # weights of the gain in the cost, which the attempts take in turn
-_NORM_STEPS, _TRIALS = 150, 30  # of descent on the norm, and of one line search
+_NORM_STEPS = {"h2": 400, "hinf": 150}  # of descent; a step on the H2 norm is much the cheaper
+_TRIALS = 30  # of one line search
 # Many norms fall for ever as the gain grows. At this weight a normalised gain of 1,000 costs 1% of the norm.
 _GAIN_WEIGHT = 1e-8
 _LIGHTER = 1e-3
@@ -76,7 +77,7 @@ def improved(
     """Return a gain of lower norm, whose poles stay `margin` inside the stable region."""
     scaled, units = plant.balanced(gain).normalized(gain)
     cost = partial(log_norm, scaled, norm, margin, negligible, weight=weight if bound is None else 0.0)
-    return units * _descend_within(None if bound is None else bound / units, cost, gain / units, _NORM_STEPS)
+    return units * _descend_within(None if bound is None else bound / units, cost, gain / units, _NORM_STEPS[norm])
 
 
 def with_cheaper_gain(plant: Plant, norm: str, gain: Floats, margin: float, negligible: float) -> Floats:
