@@ -100,6 +100,7 @@ def test_tables_as_people_save_them(tmp_path, text, header, labels):
     ("text", "message"),
     [
         ("", "no numbers"),
+        ("see,page,7,of,the,report", "no row of a table"),
         ("1,.5,.2\n.5,1,.1", "must be square"),
         ("1,.5\n.5,1\n.2,.1", "must be square"),
         ("1,.5,.2\n.5,1\n.2,.1,1", "line 2: this row has 2 numbers where 3"),

@@ -129,8 +129,10 @@ def _body(source: Source, rows: list[_Row]) -> list[_Row]:
     def is_remark(cells: list[str]) -> bool:
         return _number(cells[0]) is None and 2 * sum(_number(cell) is not None for cell in cells) < width - 1
 
-    first = next(k for k, (_, cells) in enumerate(rows) if has_numbers(cells) and not is_remark(cells))
-    last = max(k for k, (_, cells) in enumerate(rows) if has_numbers(cells) and not is_remark(cells))
+    numeric = [k for k, (_, cells) in enumerate(rows) if has_numbers(cells) and not is_remark(cells)]
+    if not numeric:
+        raise source.error("it holds text, but no row of a table of numbers")
+    first, last = numeric[0], numeric[-1]
     above = [row for row in rows[:first] if len(row[1]) >= max(width - 1, min(width, 2))]
     side = [cells[0] for _, cells in rows[first : last + 1]]
     headers = [row for row in above if row[1][-len(side) :] == side] or above  # a row of units may follow
