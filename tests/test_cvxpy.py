@@ -276,3 +276,17 @@ def test_cones_of_the_objective_do_not_hide_infeasibility(objective, seed):
     problem = cp.Problem(cp.Minimize(OBJECTIVES[objective](x, X)), rules)
     problem.solve(solver=HybridOpt("conic"))
     assert problem.status == "infeasible"
+
+
+def test_a_grid_whose_losses_exceed_a_cap_is_infeasible():
+    buses, random = 40, np.random.default_rng(0)
+    incidence = np.eye(buses) - np.roll(np.eye(buses), 1, axis=0)
+    admittance = incidence * (10 ** random.uniform(1, 3, buses) * (0.3 - 1j)) @ incidence.T
+    W = cp.Variable((buses, buses), hermitian=True)
+    generated, voltages = cp.sum(cp.multiply(admittance.conj(), W), axis=1) + 0.2 + 0.05j, cp.real(cp.diag(W))
+    rules = [W >> 0, voltages >= 0.9, voltages <= 1.1, generated[np.arange(buses) % 8 > 0] == 0]
+    losses = cp.Minimize(cp.real(cp.sum(generated)) - 0.2 * buses)
+    least = cp.Problem(losses, rules).solve(solver=HybridOpt())
+    capped = cp.Problem(losses, [*rules, losses.expr <= least / 2])
+    capped.solve(solver=HybridOpt("conic"))
+    assert capped.status == "infeasible"

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import SDP
+from hybridopt.conic.sdp import sharpening
 from hybridopt.conic.sdp.point import Point, Ray
 from hybridopt.conic.sdp.verify import certificates, dimacs
 
@@ -62,3 +63,21 @@ def test_proof_of_infeasibility(F0, F1, dual, proves):
 def test_proof_of_unboundedness(c, F1, proves):
     verdict = certificates.verify(SDP.from_lmi([c], -np.eye(2), [F1]).data, Ray(np.ones(1), np.zeros(4)))
     assert (verdict and verdict.status) == ("dual_infeasible" if proves else None)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_schur_matrices_sharpen_a_ray_of_low_rank(seed, monkeypatch):
+    for other_way in ("_by_factors", "_by_congruences"):
+        monkeypatch.setattr(sharpening, other_way, lambda problem, dual, terms, null=None: (np.inf, dual))
+    order, count, random = 30, 100, np.random.default_rng(seed)
+    factor = random.standard_normal((order, 5)) * np.logspace(0, -2, 5)
+    ray, F = factor @ factor.T, random.standard_normal((count, order, order))
+    F = F + F.swapaxes(1, 2)
+    F -= np.tensordot(F, ray)[:, None, None] * ray / np.sum(ray * ray)
+    problem = hybridopt.SDP.from_lmi(np.ones(count), F0=np.eye(order), F=list(F))
+    factor += 1e-8 * random.standard_normal(factor.shape)
+    sharp = sharpening.sharpened(problem.data, Ray(np.zeros(count), (factor @ factor.T).ravel())).dual.reshape(
+        order, order
+    )
+    assert np.abs(np.tensordot(F, sharp)).max() < 1e-13 * np.tensordot(np.abs(F), np.abs(sharp)).min()
+    assert np.linalg.eigvalsh(sharp)[0] > -1e-13 and np.allclose(sharp, ray, atol=1e-4)

@@ -6,6 +6,7 @@ the root of the precision in some directions, and Newton's method converges only
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ import scipy.sparse
 
 from hybridopt.arrays import Floats, largest, sums
 from hybridopt.blocks import algebra
+from hybridopt.blocks.schur.dense import SchurAssembler, SchurFactor
 from hybridopt.engine.progress import Progress
+from hybridopt.errors import NumericalError
 
 from .data import SDPData
 from .point import Ray
@@ -22,6 +25,7 @@ _NEAR = 1e-6  # a relative residual from which a ray is worth it, beside its rel
 _EXACT, _GOOD = 1e-15, 3e-14  # residuals at which to stop, and with which no second way is tried
 _ROUNDS, _PATIENCE, _GAIN = 30, 3, 0.6  # at most; and so many in which the residual does not fall to this share
 _STEPS = 200
+_TRACE = 1e-24  # of the identity, which keeps a Schur matrix definite where the ray has zero rows
 _NULL = 1e-5  # a relative eigenvalue below this is taken for a zero one
 _DAMPING = 1e-5  # times the residual, as in Levenberg and Marquardt's method
 _MOST_NUMBERS, _MOST_WORK = 10**7, 1e9  # of a dense least-squares problem
@@ -59,15 +63,14 @@ def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     relative = problem.products(dual) / terms
     if not _EXACT < largest(relative[1:]) <= _NEAR * relative[0]:
         return None
-    ways = [
-        lambda: _by_congruences(problem, dual, terms),
-        lambda: _by_factors(problem, dual, terms, math.sqrt(largest(relative[1:]))),
-    ]
-    first, second = ways[::-1] if len(problem.c) * layout.length <= _FACTORS_FIRST else ways
-    found = first()
-    if found[0] > _GOOD and (other := second())[0] < found[0]:
-        found = other
-    return found[1]
+    by_factors = partial(_by_factors, null=math.sqrt(largest(relative[1:])))
+    ways: list[Callable[..., tuple[float, Floats]]] = [_by_schur_matrices, _by_congruences]
+    ways.insert(0 if len(problem.c) * layout.length <= _FACTORS_FIRST else len(ways), by_factors)
+    best = math.inf, dual
+    for way in ways:
+        if best[0] > _GOOD and (found := way(problem, dual, terms))[0] < best[0]:
+            best = found
+    return best[1]
 
 
 def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
@@ -92,6 +95,26 @@ def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[flo
         return algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
 
     return _iterated(start, step, lambda dual: largest(residual(dual)))
+
+
+def _by_schur_matrices(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
+    """Find each congruence `I + sum w_i F_i` by a direct solve, which ill-conditioning does not slow."""
+    if len(problem.c) ** 2 > _MOST_NUMBERS:
+        return math.inf, start
+    layout, factor = problem.layout, SchurFactor(SchurAssembler.of(problem))
+    identity = layout.identity()
+    signs = np.where(identity * start < 0, -1.0, 1.0)  # an equality's multiplier may be negative
+
+    def step(dual: Floats) -> Floats:
+        try:
+            factor.update(signs * dual + _TRACE * largest(dual) * identity, identity)
+        except NumericalError:
+            return dual
+        weights = factor.solve(-problem.products(dual)[1:] / 2)
+        half = identity + signs * problem.combination(np.r_[0.0, weights])
+        return algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
+
+    return _iterated(start, step, lambda dual: largest((problem.products(dual) / terms)[1:]))
 
 
 def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> tuple[float, Floats]:
