@@ -86,10 +86,10 @@ class Face:
         binds = self.live[first] & self.live[second]
         if self.side is Side.PRIMAL:
             vector, costs, terms, binds = ray.y, whole.b, np.abs(ray.y), binds & ~whole.is_equality
-            residual = ratios(whole.A.T @ vector, whole.magnitudes.T @ terms)
+            residual = ratios(whole.transposed @ vector, whole.column_terms(terms))
         else:
             vector, costs, terms = ray.x, whole.q, whole.magnitudes @ np.abs(ray.x)
-            residual = ratios(whole.P @ vector, abs(whole.P) @ np.abs(vector))
+            residual = ratios(whole.P @ vector, whole.objective_terms(np.abs(vector)))
         has_lines = whole.cones.by_row(whole.cones.is_matrix | (whole.cones.kinds == Kind.NONNEGATIVE))
         removed = np.zeros(len(self.live), dtype=bool)
         removed[first[binds & has_lines & (first == second) & (push > _DEFINITE * terms)]] = True

@@ -44,7 +44,7 @@ class Substitution(Step):
             point.weight * self._origin + self._null @ point.x,
             spread(point.y, np.flatnonzero(~self._chosen), len(before.b)),
         )
-        residual = before.A.T @ y + point.weight * (before.q + before.P @ x)
+        residual = before.transposed @ y + point.weight * (before.q + before.P @ x)
         multipliers = self._elimination.multipliers(-residual)
         if point.is_ray:  # the verifier measures a residual against its own terms, which may be this one alone
             terms = (before.magnitudes @ before.column_terms(np.abs(y)))[self._chosen] / self._peaks

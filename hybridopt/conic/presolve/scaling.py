@@ -65,8 +65,8 @@ class Equilibration(Step):
         size = float(_power_of_two(np.array(largest(of_row * before.b) or 1.0)))
         self._of_row, self._of_col = of_row, of_col = of_row / size, of_col * size
         q, P = of_col * before.q, _scaled(before.P, of_col, of_col) if before.P.nnz else None
-        size = max(largest(q), 0.0 if P is None else largest(P.data))
-        self._unit = unit = float(_power_of_two(np.array(size or 1.0)))
+        cost = max(largest(q), 0.0 if P is None else largest(P.data))
+        self._unit = unit = float(_power_of_two(np.array(cost or 1.0)))
         old = before.units
         units = Units(old.primal / of_row, old.dual * unit / of_col, old.scale * unit, old.offset)
         self.before = before

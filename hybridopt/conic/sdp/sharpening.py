@@ -6,7 +6,6 @@ the root of the precision in some directions, and Newton's method converges only
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,9 +62,10 @@ def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     relative = problem.products(dual) / terms
     if not _EXACT < largest(relative[1:]) <= _NEAR * relative[0]:
         return None
-    by_factors = partial(_by_factors, null=math.sqrt(largest(relative[1:])))
-    ways: list[Callable[..., tuple[float, Floats]]] = [_by_schur_matrices, _by_congruences]
-    ways.insert(0 if len(problem.c) * layout.length <= _FACTORS_FIRST else len(ways), by_factors)
+    if len(problem.c) * layout.length <= _FACTORS_FIRST:
+        ways = _by_factors, _by_schur_matrices, _by_congruences
+    else:
+        ways = _by_schur_matrices, _by_congruences, _by_factors
     best = math.inf, dual
     for way in ways:
         if best[0] > _GOOD and (found := way(problem, dual, terms))[0] < best[0]:
@@ -73,36 +73,43 @@ def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     return best[1]
 
 
+def _residual(problem: SDPData, dual: Floats, terms: Floats) -> Floats:
+    return (problem.products(dual) / terms)[1:]
+
+
+def _congruence(problem: SDPData, dual: Floats, change: Floats) -> Floats:
+    """Return `(I + change) Y (I + change)`."""
+    layout = problem.layout
+    half = layout.identity() + change
+    return algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
+
+
 def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     layout = problem.layout
 
-    def residual(dual: Floats) -> Floats:
-        return (problem.products(dual) / terms)[1:]
-
     def step(dual: Floats) -> Floats:
         operator = LinearOperator(
             (len(problem.c), layout.length),
-            lambda change: residual(algebra.symmetric_product(layout, dual, change)),
+            lambda change: _residual(problem, algebra.symmetric_product(layout, dual, change), terms),
             lambda weights: algebra.symmetric_product(
                 layout, dual, problem.combination(np.r_[0.0, weights] / terms)
             ),
             dtype=np.float64,
         )
-        half = lsqr(operator, -residual(dual) / 2, atol=1e-10, btol=1e-10, conlim=0, iter_lim=_STEPS)[0]
-        half[layout.diagonal()] += 1.0
-        return algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
+        target = -_residual(problem, dual, terms) / 2
+        change = lsqr(operator, target, atol=1e-10, btol=1e-10, conlim=0, iter_lim=_STEPS)[0]
+        return _congruence(problem, dual, change)
 
-    return _iterated(start, step, lambda dual: largest(residual(dual)))
+    return _iterated(start, step, lambda dual: largest(_residual(problem, dual, terms)))
 
 
 def _by_schur_matrices(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
     """Find each congruence `I + sum w_i F_i` by a direct solve, which ill-conditioning does not slow."""
     if len(problem.c) ** 2 > _MOST_NUMBERS:
         return math.inf, start
-    layout, factor = problem.layout, SchurFactor(SchurAssembler.of(problem))
-    identity = layout.identity()
+    identity, factor = problem.layout.identity(), SchurFactor(SchurAssembler.of(problem))
     signs = np.where(identity * start < 0, -1.0, 1.0)  # an equality's multiplier may be negative
 
     def step(dual: Floats) -> Floats:
@@ -111,23 +118,25 @@ def _by_schur_matrices(problem: SDPData, start: Floats, terms: Floats) -> tuple[
         except NumericalError:
             return dual
         weights = factor.solve(-problem.products(dual)[1:] / 2)
-        half = identity + signs * problem.combination(np.r_[0.0, weights])
-        return algebra.symmetric_product(layout, half, algebra.product(layout, dual, half))
+        return _congruence(problem, dual, signs * problem.combination(np.r_[0.0, weights]))
 
-    return _iterated(start, step, lambda dual: largest((problem.products(dual) / terms)[1:]))
+    return _iterated(start, step, lambda dual: largest(_residual(problem, dual, terms)))
 
 
-def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> tuple[float, Floats]:
-    """Drop the eigenvalues below `null`, and move the V of each block `V V'`, or the v of a diagonal `v * v`."""
-    count, blocks = len(problem.c), problem.layout.split(dual)
-    least, factors = null * largest(dual), []
+def _by_factors(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
+    """Move the V of each block `V V'`, or the v of a diagonal `v * v`.
+
+    Eigenvalues below the root of the residual are dropped first.
+    """
+    count, blocks = len(problem.c), problem.layout.split(start)
+    least, factors = math.sqrt(largest(_residual(problem, start, terms))) * largest(start), []
     for block in blocks:
         values, vectors = np.linalg.eigh(block) if block.ndim == 2 else (np.abs(block), None)
         kept = values > least
         factors.append(np.sqrt(values) * kept if vectors is None else vectors[:, kept] * np.sqrt(values[kept]))
     ends = np.cumsum([factor.size for factor in factors])
     if count * ends[-1] > _MOST_NUMBERS or count * ends[-1] * min(count, ends[-1]) > _MOST_WORK:
-        return math.inf, dual
+        return math.inf, start
 
     def parts(flat: Floats) -> list[Floats]:
         return [part.reshape(like.shape) for part, like in zip(np.split(flat, ends[:-1]), factors, strict=True)]
@@ -137,7 +146,7 @@ def _by_factors(problem: SDPData, dual: Floats, terms: Floats, null: float) -> t
         return np.concatenate([(V @ V.T if V.ndim == 2 else np.sign(block) * V * V).ravel() for V, block in pairs])
 
     def residual(flat: Floats) -> Floats:
-        return (problem.products(squared(flat)) / terms)[1:]
+        return _residual(problem, squared(flat), terms)
 
     matrices = _stacked_blocks(problem)
 
