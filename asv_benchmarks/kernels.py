@@ -11,7 +11,7 @@ from hybridopt.blocks import algebra, boundary
 from hybridopt.blocks.layout import Layout
 from hybridopt.blocks.schur.dense import SchurAssembler
 from hybridopt.conic.sdp.operator import Operator
-from hybridopt.conic.sdp.presolve import Presolved
+from hybridopt.conic.transforms.routes import Route
 from hybridopt.linalg import repair
 from hybridopt_plugins.sdpcut import linesearch
 
@@ -116,4 +116,4 @@ class Preparation:
         hybridopt.read(self.path)
 
     def time_presolve(self):
-        Presolved(self.problem.data, "full", 1e-7)
+        Route(self.problem.data, "full", 1e-7).to_blocks()

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from .batch import solve_batch as solve_batch
     from .conic.problem import Conic as Conic
     from .conic.sdp.problem import SDP as SDP
-    from .engine.monitor import Iteration as Iteration
     from .engine.pipeline import solve as solve
     from .engine.pipeline import verify as verify
     from .engine.registry import methods as methods
+    from .engine.result import Iteration as Iteration
     from .engine.result import Result as Result
     from .engine.result import Status as Status
     from .errors import InputError as InputError
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Conic": ".conic.problem",
     "InputError": ".errors",
-    "Iteration": ".engine.monitor",
+    "Iteration": ".engine.result",
     "NonlinearSDP": ".nonlinear.problem",
     "Result": ".engine.result",
     "SDP": ".conic.sdp.problem",

@@ -1,13 +1,19 @@
 """Array types for annotations, and small array helpers."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray as Sparse
+else:  # that module is slow to import
+    Sparse = object
 
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]  # of any integer width
 Flags = NDArray[np.bool_]
+Matrix: TypeAlias = ArrayLike | Sparse  # what a user may give
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -17,6 +23,11 @@ def pointers(counts: Ints | Flags) -> Ints:
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
     np.cumsum(counts, out=starts[1:])
     return starts
+
+
+def for_kernels(values: Floats) -> Floats:
+    """Return an array of the one type that kernels are compiled for, without a copy if it is one."""
+    return np.require(values, np.float64, ["C", "W"])
 
 
 def sums(group: Ints, values: Floats, count: int) -> Floats:

@@ -18,7 +18,7 @@ class NumericalError(ArithmeticError):
 
 
 class InputWarning(UserWarning):
-    """A file could mean two things. The message says which was taken."""
+    """A file or a model could mean two things. The message says which was taken."""
 
 
 class PluginWarning(UserWarning):

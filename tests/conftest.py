@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# An exception that no method foresees is raised, here and in subprocesses. It does not become the status `failed`.
+os.environ["HYBRIDOPT_STRICT"] = "1"
+
 # The first example of a test may wait for the compiler, so there is no deadline.
 settings.register_profile(
     "seeded",

@@ -10,8 +10,7 @@ import numpy as np
 
 import hybridopt
 from hybridopt import cones
-from hybridopt.conic.lifting import Lifting
-from hybridopt.conic.presolve.step import Chain
+from hybridopt.conic.transforms.lifting import lifting_as_lmi
 
 from .conic_support import infeasible_conic, planted_conic, unbounded_conic
 
@@ -24,7 +23,7 @@ SCALINGS = ["none", "objective", "constants", "rows", "columns", "each cone", "e
 
 
 def disguised(data, random, scaling):
-    """Rotate the variables, rescale by 1e9 either way, and add noise of a few ulps."""
+    """Rotate, rescale by 1e9 either way, and add noise of a few ulps. Return the objective's unit too."""
     n, lengths = len(data.q), [cone.length for cone in data.cones]
     turn = np.linalg.qr(random.standard_normal((n, n)))[0] if random.random() < 0.5 else np.eye(n)
 
@@ -41,7 +40,7 @@ def disguised(data, random, scaling):
     cost, size = factors("objective", None, 1)[0], factors("constants", None, 1)[0]
     P = None if data.P is None else cost / size * turn.T @ data.P @ turn
     q, A, b = noisy(cost * data.q @ turn), noisy(rows[:, None] * data.A @ turn), noisy(size * rows * data.b)
-    return data._replace(q=q, A=A, b=b, P=P, value=cost * size * data.value)
+    return data._replace(q=q, A=A, b=b, P=P, value=cost * size * data.value), cost * size
 
 
 def outcome(seed):
@@ -52,11 +51,11 @@ def outcome(seed):
     product = [pool[k] for k in random.integers(len(pool), size=random.integers(1, 4))]
     product += [cones.Zero(1)] * int(random.integers(2))
     is_quadratic = truth == "optimal" and not as_sdp and random.random() < 0.3
-    data = disguised(BUILDERS[truth](seed, product, *[True] * is_quadratic), random, scaling)
+    data, unit = disguised(BUILDERS[truth](seed, product, *[True] * is_quadratic), random, scaling)
 
     def stated(planted):
         problem = planted.problem()
-        return Lifting(Chain(problem.conic), is_standard=False).sdp if as_sdp else problem
+        return hybridopt.SDP.of(lifting_as_lmi(problem.conic).blocks) if as_sdp else problem
 
     start = None
     if random.random() < 0.3:  # the optimum of another problem
@@ -66,7 +65,7 @@ def outcome(seed):
     case += f" -> {result.status} {result.objective:.6g}"
     if result.status not in BUILDERS:
         return "no verdict", method, case
-    is_right = result.status == truth and np.isclose(result.objective, data.value, rtol=1e-4, atol=1e-4)
+    is_right = result.status == truth and np.isclose(result.objective, data.value, rtol=1e-4, atol=1e-4 * unit)
     return "right" if is_right else "false", method, case
 
 

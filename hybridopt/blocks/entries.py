@@ -34,6 +34,13 @@ class Entries(NamedTuple):
     def take(self, which: Ints | Flags | slice) -> "Entries":
         return Entries(*(column[which] for column in self))  # type: ignore[arg-type]
 
+    def of_variables(self, kept: Ints, count: int) -> "Entries":
+        """Return the entries of F_0 and of the variables `kept` out of `count`, numbered anew."""
+        number = np.full(count + 1, -1, dtype=np.int32)
+        number[np.r_[0, kept + 1]] = np.arange(len(kept) + 1)
+        matrix = number[self.matrix]
+        return self._replace(matrix=matrix).take(matrix >= 0)
+
     def ordering(self) -> Ints | slice:
         """Return the stable order that sorts them."""
         spans = [int(column.max(initial=0)) + 1 for column in self[:4]]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..engine.options import checked
+from ..runtime.jit import tight_inner
 from .kinds import Kind
 from .product import Product
 
@@ -40,11 +41,14 @@ class Cone(ABC):
 
     @staticmethod
     @abstractmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        """Return how far a finite point is outside each of these cones, or outside their duals.
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        """Compiled: write for each coordinate how far a finite point is outside cone k, or outside its dual.
 
-        The distance is the multiple of `units` by which coordinates must move. It is negative inside a
-        curved cone that has such a measure of depth. A linear cone gives one for each coordinate.
+        The arrays hold that cone alone. The distance is the multiple of `units` by which coordinates must move.
+        It is negative inside a curved cone that has a measure of depth, but may then be 0 if rounding is
+        below `resolution`. Only a linear cone has another distance for each coordinate.
         """
 
 
@@ -103,7 +107,19 @@ class SparseScaling(Scaling):
         """Return that matrix's entries."""
 
 
-def ratios(distances: Floats, units: Floats) -> Floats:
+@tight_inner
+def ratio(distance: float, unit: float) -> float:
     """Divide, where no distance is no distance in any unit."""
+    return distance / unit if distance != 0 else 0.0
+
+
+@tight_inner
+def fill(out: Floats, value: float) -> None:
+    for i in range(len(out)):
+        out[i] = value
+
+
+def ratios(distances: Floats, units: Floats) -> Floats:
+    """`ratio` for arrays."""
     with np.errstate(divide="ignore"):
         return np.divide(distances, units, out=np.zeros(len(units)), where=distances != 0)

@@ -1,11 +1,11 @@
 """The class and the scaling of each kind of cone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..runtime.memo import remembered, sized
+from ..arrays import Floats, for_kernels
+from ..runtime.jit import inner, kernel
 from .base import Cone, SparseScaling
 from .exponential import Exponential
 from .kinds import Kind
@@ -40,18 +40,40 @@ def listed(cones: Product) -> Iterator[Cone]:
         )
 
 
-@remembered(lambda cones: (cones, sized(cones.length)))
-def _by_kind(cones: Product) -> tuple[tuple[int, Product, Ints], ...]:
-    return tuple(
-        (kind, cones.take(cones.kinds == kind), cones.rows(cones.kinds == kind))
-        for kind in np.unique(cones.kinds).tolist()
-    )
+def _by_kind(classes: list[type[Cone]]) -> Callable[..., None]:
+    """Return a compiled `Cone.outside` for a cone of any of these classes."""
+    kind, own = int(classes[0].kind), classes[0].outside
+    if len(classes) == 1:
+        return own
+    others = _by_kind(classes[1:])
+
+    @inner
+    def dispatch(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        if cones.kinds[k] == kind:
+            own(cones, k, point, units, dual, resolution, out)
+        else:
+            others(cones, k, point, units, dual, resolution, out)
+
+    return dispatch
 
 
-def outside(cones: Product, point: Floats, units: Floats, dual: bool = False) -> Floats:
-    """Return `Cone.outside` for each coordinate's cone. It is infinite where it cannot be computed."""
-    distances = np.empty(cones.length)
-    for kind, alike, rows in _by_kind(cones):
-        found = CLASSES[kind].outside(alike, point[rows], units[rows], dual)
-        distances[rows] = found if len(found) == len(rows) else alike.by_row(found)
-    return np.where(np.isnan(distances), np.inf, distances)
+_outside = _by_kind(list(CLASSES.values()))
+
+
+@kernel
+def distances(cones: Product, point: Floats, units: Floats, dual: bool, resolution: float) -> Floats:
+    """Return `Cone.outside` for every coordinate. It is infinite where it cannot be computed."""
+    out = np.empty(len(point))
+    for k in range(len(cones.kinds)):
+        first, last = cones.starts[k], cones.starts[k + 1]
+        _outside(cones, k, point[first:last], units[first:last], dual, resolution, out[first:last])
+    for i in range(len(out)):
+        out[i] = out[i] if out[i] == out[i] else np.inf
+    return out
+
+
+def outside(cones: Product, point: Floats, units: Floats, dual: bool = False, resolution: float = 0.0) -> Floats:
+    """`distances`, for arrays of any layout."""
+    return distances(cones, for_kernels(point), for_kernels(units), dual, resolution)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
 from ..runtime.jit import tight_inner
 from .triples import Triple, cross, dot, plus, scaled
 
@@ -83,13 +82,19 @@ def third_derivative(f: Barrier, a: Triple, b: Triple) -> Triple:
     return total
 
 
-def least_move(reaches: Callable[[Floats], Flags], count: int) -> Floats:
-    """Return, from above, the least moves for which `reaches` holds; it goes on holding for longer ones."""
-    with np.errstate(all="ignore"):
-        is_inside = reaches(np.zeros(count))
-        low, high = np.full(count, _LEAST_MOVE), np.full(count, _GREATEST_MOVE)
-        for _ in range(0 if is_inside.all() else _HALVINGS):
+def least_move(
+    reaches: Callable[[Triple, Triple, float, float], bool],
+) -> Callable[[Triple, Triple, float], float]:
+    """Given whether a move in a point's units takes it into a cone, return a search for the least, from above."""
+
+    @tight_inner
+    def search(point: Triple, units: Triple, alpha: float) -> float:
+        if reaches(point, units, alpha, 0.0):
+            return 0.0
+        low, high = _LEAST_MOVE, _GREATEST_MOVE
+        for _ in range(_HALVINGS):
             middle = np.sqrt(low * high)
-            enough = reaches(middle)
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.select([is_inside, high == _GREATEST_MOVE], [0.0, np.inf], high)
+            low, high = (low, middle) if reaches(point, units, alpha, middle) else (middle, high)
+        return np.inf if high == _GREATEST_MOVE else high
+
+    return search

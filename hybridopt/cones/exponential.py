@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..runtime.jit import tight_inner
-from .base import Cone
+from .base import Cone, fill
 from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, PROJECTION_STEPS, PROJECTION_TOLERANCE, Barrier, least_move
 from .kinds import Kind
 from .product import Product
-from .triples import Triple, plus, scaled
+from .triples import Triple, plus, read, scaled
 
 _FAR = 1e18  # a ratio that stands for infinity
 CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # where minus the gradient is the point
@@ -28,18 +28,26 @@ class Exponential(Cone):
     kind = Kind.EXPONENTIAL
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        (x, y, z), (of_x, of_y, of_z) = point.reshape(-1, 3).T, units.reshape(-1, 3).T
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        (x, y, z), (of_x, of_y, of_z) = read(point, 0), read(units, 0)
         if dual:  # (u, v, w) is in the dual cone if (u - v, -u, w) is in the cone
-            x, y, of_x, of_y = x - y, -x, np.maximum(of_x, of_y), of_x
+            x, y, of_x, of_y = x - y, -x, max(of_x, of_y), of_x
+        fill(out, _least_move((x, y, z), (of_x, of_y, of_z), 0.0))
 
-        def reaches(move: Floats) -> np.ndarray:
-            low_x, high_y, high_z = x - move * of_x, y + move * of_y, z + move * of_z
-            best_y = np.clip(low_x, np.maximum(y - move * of_y, 0.0), high_y)
-            holds = np.where(best_y > 0, best_y * (np.log(high_z) - np.log(best_y)) >= low_x, low_x <= 0)
-            return (high_y >= 0) & (high_z >= 0) & holds
 
-        return least_move(reaches, len(x))
+@tight_inner
+def _reaches(point: Triple, units: Triple, alpha: float, move: float) -> bool:
+    low_x, high_y, high_z = point[0] - move * units[0], point[1] + move * units[1], point[2] + move * units[2]
+    if high_y < 0 or high_z < 0:
+        return False
+    best_y = min(max(low_x, point[1] - move * units[1], 0.0), high_y)
+    return best_y * (np.log(high_z) - np.log(best_y)) >= low_x if best_y > 0 else low_x <= 0
+
+
+_least_move = least_move(_reaches)
 
 
 @tight_inner

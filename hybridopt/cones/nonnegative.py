@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats
-from .base import Cone, Pattern, SparseScaling, ratios
+from ..runtime.jit import tight_inner
+from .base import Cone, Pattern, SparseScaling, ratio
 from .kinds import Kind
 from .product import Product
 
@@ -14,8 +15,12 @@ class Nonnegative(Cone):
     kind = Kind.NONNEGATIVE
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        return ratios(-point, units)
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        for i in range(len(out)):
+            out[i] = ratio(-point[i], units[i])
 
 
 class NonnegativeScaling(SparseScaling):

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..engine.options import checked
 from ..runtime.jit import tight_inner
-from .base import Cone
+from .base import Cone, fill
 from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, PROJECTION_STEPS, PROJECTION_TOLERANCE, Barrier, least_move
 from .kinds import Kind
 from .product import Product
@@ -34,18 +34,23 @@ class Power(Cone):
         )
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        (x, y, z), (of_x, of_y, of_z) = point.reshape(-1, 3).T, units.reshape(-1, 3).T
-        alpha, beta = cones.alphas, 1 - cones.alphas
-        factor = alpha**-alpha * beta**-beta if dual else 1.0
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        alpha = cones.alphas[k]
+        factor = alpha**alpha * (1 - alpha) ** (1 - alpha) if dual else 1.0
+        own, of_own = (point[0], point[1], factor * point[2]), (units[0], units[1], factor * units[2])
+        fill(out, _least_move(own, of_own, alpha))
 
-        def reaches(move: Floats) -> np.ndarray:
-            high_x, high_y = x + move * of_x, y + move * of_y
-            return (
-                (high_x >= 0) & (high_y >= 0) & (factor * high_x**alpha * high_y**beta >= np.abs(z) - move * of_z)
-            )
 
-        return least_move(reaches, len(x))
+@tight_inner
+def _reaches(point: Triple, units: Triple, alpha: float, move: float) -> bool:
+    x, y = point[0] + move * units[0], point[1] + move * units[1]
+    return x >= 0 and y >= 0 and x**alpha * y ** (1 - alpha) >= abs(point[2]) - move * units[2]
+
+
+_least_move = least_move(_reaches)
 
 
 @tight_inner

@@ -64,6 +64,11 @@ class Product(NamedTuple):
     def is_linear(self) -> Flags:
         return self.are(Kind.ZERO, Kind.NONNEGATIVE)
 
+    @property
+    def is_liftable(self) -> Flags:
+        """Whether real PSD blocks can state each cone."""
+        return self.is_linear | self.is_matrix | self.are(Kind.SECOND_ORDER, Kind.ROTATED)
+
     def are(self, *kinds: Kind) -> Flags:
         return _members(kinds)[self.kinds]
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Floats
-from .base import Cone, ratios
+from ..runtime.jit import tight_inner
+from .base import Cone, fill, ratio
 from .kinds import Kind
 from .product import Product
-from .second_order import SecondOrder
 
 
 class RotatedSecondOrder(Cone):
@@ -15,22 +15,17 @@ class RotatedSecondOrder(Cone):
     kind, least_size = Kind.ROTATED, 2
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        """The first two coordinates can have very different units, so they are balanced before they are mixed."""
-        first, second = cones.starts[:-1], cones.starts[:-1] + 1
-        both = (units[first] > 0) & (units[second] > 0)
-        balance = np.sqrt(np.where(both, units[second], 1.0) / np.where(both, units[first], 1.0))
-        a, b = point[first] * balance, point[second] / balance
-        point, mixed = point.copy(), units.copy()
-        point[first], point[second] = (a + b) / np.sqrt(2), (a - b) / np.sqrt(2)
-        mixed[first] = mixed[second] = np.sqrt(units[first]) * np.sqrt(units[second])
-        # Where one of them is zero and cannot move, the cone is a half-line.
-        tails = np.abs(point)
-        tails[first] = tails[second] = 0.0
-        lowest = np.minimum(a, b)
-        on_edge = np.maximum(
-            ratios(-lowest, np.maximum(units[first], units[second])),
-            np.maximum.reduceat(ratios(tails, units), first),
-        )
-        is_edge = ~both & (np.where(units[first] > 0, b, a) == 0)
-        return np.where(is_edge, on_edge, SecondOrder.outside(cones, point, mixed, dual))
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        """As for the matrix with the diagonal `s[:2]`, and `norm(s[2:]) / sqrt(2)` beside it."""
+        length, stray = 0.0, 0.0
+        for i in range(2, len(point)):
+            length, stray = np.hypot(length, point[i]), max(stray, ratio(abs(point[i]), units[i]))
+        of_a, of_b = units[0] or abs(point[0]), units[1] or abs(point[1])
+        a, b = ratio(point[0], of_a), ratio(point[1], of_b)
+        if of_a == 0 or of_b == 0:  # one of them is zero and cannot move, which leaves a half-line
+            fill(out, max(stray, -a, -b))
+        else:
+            fill(out, np.hypot((a - b) / 2, length / (np.sqrt(2 * of_a) * np.sqrt(of_b))) - (a + b) / 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, pointers, ranges
 from ..runtime.jit import tight_inner, tight_kernel
-from .base import Cone, Pattern, SparseScaling, ratios
+from .base import Cone, Pattern, SparseScaling, fill, ratio
 from .kinds import Kind
 from .product import Product
 
@@ -20,10 +20,14 @@ class SecondOrder(Cone):
     kind, least_size = Kind.SECOND_ORDER, 1
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        heads, tails = cones.starts[:-1], np.abs(point)
-        tails[heads] = 0.0
-        return ratios(np.hypot.reduceat(tails, heads) - point[heads], np.maximum.reduceat(units, heads))
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        length, unit = 0.0, units[0]
+        for i in range(1, len(point)):
+            length, unit = np.hypot(length, point[i]), max(unit, units[i])
+        fill(out, ratio(length - point[0], unit))
 
 
 class SecondOrderScaling(SparseScaling):

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, pointers
+from ..arrays import EPSILON, Floats, Ints, pointers
 from ..errors import InputError
 from ..linalg import hermitian
 from ..linalg.hermitian import COMPLEX, REAL, multiply
 from ..linalg.lapack import ADJOINT, PLAIN
 from ..runtime.jit import inner, kernel
 from ..validate import hermitian_matrix, is_sparse, real_vector, symmetric_matrix
-from .base import Cone, Scaling, ratios
+from .base import Cone, Scaling, fill, ratio
 from .kinds import Kind
 from .product import Product
 
@@ -56,22 +56,34 @@ class PSD(Cone):
         return lower + lower.conj().T
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
+    @inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
         """The units of the diagonal scale each row and column.
 
         A row whose diagonal entry is zero and cannot move must be zero, each entry in its own unit.
         """
-        (first, second), heads = cones.lines(), cones.starts[:-1]
-        diagonal, roots = point[first == second], np.sqrt(units[first == second])
-        is_hollow = (roots == 0) & (diagonal <= 0)
-        roots[roots == 0] = np.sqrt(np.abs(diagonal[roots == 0]))
-        apart = is_hollow[first] | is_hollow[second]
-        scaled = np.divide(point, roots[first] * roots[second], out=1.0 * (first == second), where=~apart)
-        if not np.isfinite(scaled).all():
-            return np.full(len(heads), np.inf)
-        _least_eigenvalues(cones.sizes, parts_of(cones), cones.starts, scaled, least := np.empty(len(heads)))
-        stray = np.maximum.reduceat(ratios(np.abs(point) * apart, units), heads)
-        return np.where(stray > 0, np.maximum(stray, -least), -least)
+        n, parts = cones.sizes[k], COMPLEX if cones.kinds[k] == Kind.HERMITIAN else REAL
+        scales, at, stray, squares = np.empty(n), 0, 0.0, 0.0
+        for i in range(n):
+            diagonal = at + parts * i
+            unit = units[diagonal] or max(point[diagonal], 0.0)
+            scales[i] = 1 / np.sqrt(unit) if unit > 0 else 0.0
+            for j in range(parts * i + 1):
+                scale = scales[i] * scales[j >> (parts - 1)]
+                out[at] = point[at] * scale if scale else 1.0 * (at == diagonal)
+                if not scale:
+                    stray = max(stray, ratio(abs(point[at]), units[at]))
+                squares, at = squares + out[at] ** 2, at + 1
+        distance, matrix = np.inf, np.empty(parts * n * n)
+        if EPSILON * np.sqrt(squares) <= resolution:
+            _unpack(n, parts, out, matrix)
+            distance = 0.0 if hermitian.cholesky(n, parts, matrix) else np.inf
+        if distance and squares < np.inf:
+            _unpack(n, parts, out, matrix)
+            distance = -hermitian.least_eigenvalue(n, parts, matrix)
+        fill(out, stray if stray > max(distance, 0.0) else distance)
 
 
 class HermitianPSD(PSD):
@@ -239,14 +251,6 @@ def project(n: int, parts: int, positives: int, point: Floats, work: Floats, out
     for i in range(length):
         out[i] += point[i]
     return n - count
-
-
-@kernel
-def _least_eigenvalues(orders: Ints, parts: Ints, starts: Ints, point: Floats, out: Floats) -> None:
-    for k, n in enumerate(orders):
-        matrix = np.empty(parts[k] * n * n)
-        _unpack(n, parts[k], point[starts[k] :], matrix)
-        out[k] = hermitian.least_eigenvalue(n, parts[k], matrix)
 
 
 @kernel

@@ -1,9 +1,8 @@
 """The zero cone, which states equalities."""
 
-import numpy as np
-
 from ..arrays import Floats
-from .base import Cone, ratios
+from ..runtime.jit import tight_inner
+from .base import Cone, ratio
 from .kinds import Kind
 from .product import Product
 
@@ -14,5 +13,9 @@ class Zero(Cone):
     kind = Kind.ZERO
 
     @staticmethod
-    def outside(cones: Product, point: Floats, units: Floats, dual: bool) -> Floats:
-        return np.zeros(len(point)) if dual else ratios(np.abs(point), units)
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        for i in range(len(out)):
+            out[i] = 0.0 if dual else ratio(abs(point[i]), units[i])

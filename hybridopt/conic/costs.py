@@ -1,12 +1,24 @@
-"""What a first-order step costs, in the time of an operation of BLAS."""
+"""What the work on cones costs, in the time of an operation of BLAS."""
 
 import numpy as np
 
 from ..cones.kinds import Kind
 from ..cones.product import Product
 
-_CUBE, _SQUARE, _CALLS = 7, 1400, 1e5  # an eigendecomposition, which is slow for its size when small
-_ROW, _NONZERO, _CURVED = 900, 50, 3e4
+# An interior-point iteration, for each cube of a matrix cone's order:
+HKM_BLOCK_WORK = 8
+NT_BLOCK_WORK = 24  # Nesterov and Todd's scaling needs eigenvectors
+SMALL_MATRICES = 4.0  # how much slower the operations on cliques and fronts are
+
+_CUBE, _SQUARE, _CALLS = 7, 1400, 1e5  # the terms of an eigendecomposition, which is slow for its size when small
+_ROW = 900  # a first-order step's vector updates, for each coordinate
+_NONZERO = 50  # its solve, for each nonzero of the factor
+_CURVED = 3e4  # a projection by Newton's method
+
+
+def cubes(cones: Product) -> float:
+    """Return the sum of the cubes of the matrix cones' orders."""
+    return float(np.sum(cones.sizes[cones.is_matrix] ** 3.0))
 
 
 def projection_flops(cones: Product, nonzeros: float) -> float:
@@ -15,6 +27,6 @@ def projection_flops(cones: Product, nonzeros: float) -> float:
         cones.sizes[cones.is_matrix].astype(float),
         1 + 1.5 * (cones.kinds == Kind.HERMITIAN)[cones.is_matrix],
     )
-    curved = np.count_nonzero(cones.are(Kind.EXPONENTIAL, Kind.POWER))
+    curved = np.count_nonzero(~cones.is_liftable)
     matrices = np.sum(parts * (_CUBE * n**3 + _SQUARE * n**2) + _CALLS)
     return float(matrices + _ROW * cones.length + _NONZERO * nonzeros + _CURVED * curved)

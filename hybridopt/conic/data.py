@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, largest, peaks, sums
+from ..arrays import Floats, Matrix, Sparse, largest, peaks, sums
 from ..cones.base import Cone
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..errors import InputError
 from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector, symmetric_matrix
+from .point import ConicPoint
 
 # P counts as semidefinite if this share of its diagonal makes it definite. Rounding in `B'B` needs far less.
 _SEMIDEFINITE = 1e-9
@@ -38,14 +39,16 @@ class ConicData:
     """`min x'P x / 2 + q'x` with `b - A x` in the cones. A and P are CSR arrays. It is read-only."""
 
     q: Floats
-    A: Any
+    A: Sparse
     b: Floats
     cones: Product
-    P: Any
+    P: Sparse
     inherited_units: Units | None = None  # those of the user's problem, if presolve made this one
 
     @staticmethod
-    def of(q: Floats, A: Any, b: Floats, cones: Product, P: Any = None, units: Units | None = None) -> "ConicData":
+    def of(
+        q: Floats, A: Sparse, b: Floats, cones: Product, P: Sparse = None, units: Units | None = None
+    ) -> "ConicData":
         """Wrap data that is valid, whose arrays become read-only."""
         A, P = _tidy(A), _zeros(len(q)) if P is None else _tidy(P)
         data = ConicData(np.array(q, dtype=np.float64), A, np.array(b, dtype=np.float64), cones, P, units)
@@ -53,7 +56,7 @@ class ConicData:
             array.flags.writeable = False
         return data
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """Leave out what is cached, so that a pickle depends on the data alone."""
         return ConicData.of, (self.q, self.A, self.b, self.cones, self.P, self.inherited_units)
 
@@ -66,13 +69,17 @@ class ConicData:
         )
 
     @cached_property
-    def magnitudes(self) -> Any:
+    def magnitudes(self) -> Sparse:
         """The absolute values of A."""
         return sp.csr_array((np.abs(self.A.data), self.A.indices, self.A.indptr), shape=self.A.shape)
 
     @cached_property
-    def transposed(self) -> Any:
+    def transposed(self) -> Sparse:
         return self.A.T
+
+    def slack(self, point: ConicPoint) -> Floats:
+        """Return `b - A x`, or `-A x` for a ray, with zeros in the zero cones."""
+        return np.where(self.is_equality, 0.0, point.weight * self.b - self.A @ point.x)
 
     def column_terms(self, sizes: Floats) -> Floats:
         """Return `|A|'sizes`."""
@@ -94,12 +101,12 @@ class ConicData:
     @property
     def lifts(self) -> bool:
         """Whether real PSD blocks can state it."""
-        return not self.cones.are(Kind.EXPONENTIAL, Kind.POWER).any()
+        return bool(self.cones.is_liftable.all())
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, object]:
         """Return what `hybridopt info` says of it."""
         kinds, sizes = self.cones.kinds, self.cones.sizes
-        facts: dict[str, Any] = {"variables": len(self.q)}
+        facts: dict[str, object] = {"variables": len(self.q)}
         for name, kind in _LISTED.items():
             found, counts = np.unique(sizes[kinds == kind], return_counts=True)
             if len(found) or kind == Kind.PSD:
@@ -124,11 +131,11 @@ _COUNTED = {"exponential_cones": Kind.EXPONENTIAL, "power_cones": Kind.POWER}
 
 
 @remembered(lambda order: (order, sized(order)))
-def _zeros(order: int) -> Any:
+def _zeros(order: int) -> Sparse:
     return sp.csr_array((order, order))
 
 
-def _tidy(matrix: Any) -> Any:
+def _tidy(matrix: Sparse) -> Sparse:
     if not (isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64):
         matrix = sp.csr_array(matrix, dtype=np.float64)
     if not (matrix.has_canonical_format and matrix.data.all()):
@@ -151,7 +158,7 @@ def product_of(cones: Iterable[Cone]) -> Product:
     return Product.of([c.kind for c in items], [c.size for c in items], [getattr(c, "alpha", 0.0) for c in items])
 
 
-def checked_data(q: Any, A: Any, b: Any, cones: Product, P: Any) -> ConicData:
+def checked_data(q: Matrix, A: Matrix, b: Matrix, cones: Product, P: Matrix | None) -> ConicData:
     """Return a copy of a user's arrays, or refuse them."""
     q, b, A = real_vector(q, "q"), real_vector(b, "b"), real_matrix(A, "A")
     if len(b) != cones.length:
@@ -167,7 +174,7 @@ def checked_data(q: Any, A: Any, b: Any, cones: Product, P: Any) -> ConicData:
     return ConicData.of(q, A, b, cones, P)
 
 
-def is_semidefinite(matrix: Any) -> bool:
+def is_semidefinite(matrix: Sparse) -> bool:
     """Test a sparse symmetric matrix on the scale of its own diagonal."""
     upper, diagonal = sp.triu(matrix, 1, format="coo"), matrix.diagonal()
     linked = peaks(np.r_[upper.row, upper.col], np.abs(np.r_[upper.data, upper.data]), len(diagonal))

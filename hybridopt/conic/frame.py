@@ -1,110 +1,206 @@
-"""The frame of a conic problem."""
+"""The frame of every problem over cones: a chain of transforms on the way in, the verifier on the way out."""
 
 import copy
 import math
 import os
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..engine.frame import Frame, Verdict
-from ..engine.monitor import Iteration, built
-from ..engine.problem import Problem
+from ..arrays import Floats
+from ..engine import registry
+from ..engine.frame import Frame, Phase, Verdict, built
 from ..engine.protocol import Solver, presolve_level
-from ..engine.result import Result
-from ..errors import InputError
-from . import certificates, solution_file
-from .faces.entry import reviewed
+from ..engine.result import Outcome, Result, Status
+from ..errors import InputError, NumericalError, TooLargeError
+from ..runtime import memory
+from .chordal.plan import splits_of
+from .convention import Convention
+from .costs import cubes
+from .forms import AnyPoint, Data, as_point, fits, zero_point
 from .point import ConicPoint
-from .problem import ConeProblem, Conic
-from .result import ConicResult
-from .routes import LiftedRoute, NativeRoute, Route
-from .verify import verify
+from .result import PrimalDualResult
+from .sdp.data import SDPData
+from .sdp.factored import FactoredPoint
+from .statement import Statement
+from .transforms.chain import Chain
+from .transforms.routes import Route
+from .verdict import ConicVerdict
+from .verify.point import verify_point
 
-_CHECK_WORK = 12  # operations of a verification, for each cube of a matrix cone's order
+_BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
+_DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
+_CHECK_WORK = 3  # operations of a dense verification, for each cube of a matrix cone's order
+_AGREEMENT = 10.0  # times the tolerance, by which two solves' objectives may differ
+_MOST_UNFACTORED = 10**7  # matrix entries of a point that is only a placeholder
+_MOST_PLOTTED = 20_000  # coordinates; restoring each iterate of a larger problem would slow the solve
+
+
+def form_for(problem: Statement, solver: Solver) -> type[Statement] | None:
+    """Return the class as which a solver gets a problem, or None if it hands any problem on as it is."""
+    forms = [kind for kind in solver.accepts if issubclass(kind, Statement)]
+    as_stored = [kind for kind in forms if kind.in_blocks == isinstance(problem.stated, SDPData)]
+    return getattr(solver, "form", None) or next(iter(as_stored + forms), None)
 
 
 class ConicFrame(Frame):
-    def __init__(self, problem: ConeProblem, solver: Solver, tol: float) -> None:
-        self.problem, self._data, self._tol = problem, problem.conic, tol
-        self.checking_flops = _CHECK_WORK * float(
-            np.sum(self._data.cones.sizes[self._data.cones.is_matrix] ** 3.0)
-        )
-        if issubclass(Conic, solver.accepts):
-            self._follow(NativeRoute(self._data, presolve_level(solver, problem)))
+    problem: Statement
+    _takes_factors = True
+
+    def __init__(
+        self, problem: Statement, solver: Solver, tol: float, face: tuple[float, ...] | None = None
+    ) -> None:
+        """Given `face`, no transform is risky. It has the objectives that one found, with NaN for the unknown."""
+        self.problem, self._data, self._solver, self._tol, self._face = problem, problem.stated, solver, tol, face
+        self._chain, self.working = Chain(problem.stated), problem
+        if (form := form_for(problem, solver)) is not None:
+            self._lead_to(form)
+
+    def _lead_to(self, form: type[Statement]) -> None:
+        problem, solver = self.problem, self._solver
+        is_lifted = form.in_blocks and not isinstance(self._data, SDPData)
+        level = presolve_level(solver, form.of(problem.lifting.after) if is_lifted else problem)
+        route = self._chain = Route(self._data, level, self._tol, self._is_proof, takes_risks=self._face is None)
+        if form.in_blocks:
+            route.extend(problem.lifting.steps)
+        first = route.after
+        if _verifying_bytes(first, form, level) > memory.available():
+            self._require_memory(form, first, first)
+        if form.in_blocks:
+            route.to_blocks()
         else:
-            self._follow(LiftedRoute(problem.lifting, problem.lifting.sdp.frame(solver, tol)))
-        if Problem in solver.accepts:  # such a solver hands the problem on as it is
-            self.working = problem
+            route.to_conic()
+        if route.is_empty and self.settled is None:
+            self.settled = self.assess(zero_point(route.after, is_factored=level == "sparse"))
+        if self.settled is None:
+            self.working = form.of(route.after) if route.steps or not isinstance(problem, form) else problem
+            self._require_memory(form, first, route.after)
+        self.notes = tuple(self._describe(route, first))
+        self.checking_flops = _CHECK_WORK * cubes(self._data.cones) * (level == "full" and not route.gives_factors)
+        self._takes_factors = form.in_blocks and level == "sparse"
 
-    def _follow(self, route: Route) -> None:
-        self._route, self.working, self.notes = route, route.working, route.notes
-        self.settled = self._verdict(route.leave(None)) if route.is_settled else None
+    def _require_memory(self, form: type[Statement], first: Data, last: Data) -> None:
+        def need(method: Solver, problem: Statement) -> float:
+            own = float(method.memory(problem)) if hasattr(method, "memory") else 0.0
+            return own + _verifying_bytes(first, form_for(problem, method), presolve_level(method, problem))
 
-    def cautious(self, solver: Solver, reached: Iteration) -> Frame | None:
-        sense, constant = self.problem.sense, self.problem.constant
-        objective, bound = sense * (reached.objective - constant), sense * (reached.dual_objective - constant)
-        if (
-            route := self._route.cautious(solver, replace(reached, objective=objective, dual_objective=bound))
-        ) is None:
-            return None
-        other = copy.copy(self)
-        ConicFrame._follow(other, route)
-        return other
+        working = form.of(last) if form.in_blocks == isinstance(last, SDPData) else self.problem
+        try:
+            memory.require(need(self._solver, working), f"solving this problem with {self._solver.name}")
+        except TooLargeError as refusal:
+            others = (other for other in registry.methods().values() if isinstance(working, other.accepts))
+            fit = [o.name for o in others if hasattr(o, "memory") and need(o, working) <= memory.available()]
+            raise TooLargeError(f"{refusal}; {' or '.join(fit) or 'no method'} would fit") from None
 
-    def _read(self, path: str | os.PathLike[str]) -> ConicPoint:
-        return solution_file.read(path, self._data)
+    def _describe(self, route: Route, first: Data) -> list[str]:
+        if route.has_unproved_ray and not (self.settled is not None and self.settled.is_final):
+            return ["presolve: the problem or its dual seems weakly infeasible, or infeasible by less than `tol`"]
+        if self.settled is not None:
+            return ["presolve settled the problem"]
+        return [f"presolve: {text}" for text in route.changes(first)]
 
-    def _given(self, start: Any) -> ConicPoint:
+    def without_risks(self, bound: float) -> Frame | None:
+        if risky := [step for step in self._chain.steps if step.is_risky]:
+            is_on_face = any(step.is_face for step in risky)
+            with suppress(TooLargeError):
+                face = self._chain.objectives(math.nan, bound) if is_on_face else ()
+                return ConicFrame(self.problem, self._solver, self._tol, face)
+        return None
+
+    def for_phase(self, solver: Solver) -> Phase:
+        form = form_for(self.working, solver)
+        if form is None or isinstance(self.working, form):
+            return Phase(self)
+        onward, frame = Route(self._chain.after, "sparse", self._tol), copy.copy(self)
+        onward.leave_blocks()
+        frame._chain, frame.working = Chain(self._data), form.of(onward.after)  # noqa: SLF001
+        frame._chain.extend(self._chain.steps + onward.steps)  # noqa: SLF001
+        return Phase(frame, onward.reduce, onward.restore)
+
+    def _given(self, start: object) -> AnyPoint:
         if isinstance(start, str | os.PathLike):
-            return self._read(start)
-        point = getattr(getattr(start, "verdict", None), "point", start)
-        if not isinstance(point, ConicPoint):
-            raise InputError(
-                f"start must be a result of this problem or a solution file, not {type(start).__name__}"
-            )
-        if (*point.y.shape, *point.x.shape) != self._data.A.shape:
-            raise InputError("the start does not have the variables and the cones of this problem")
+            return self.problem.read_solution(start)
+        point = start.verdict.point if isinstance(start, PrimalDualResult) else start
+        in_blocks = isinstance(self._data, SDPData)
+        if not isinstance(point, AnyPoint) or isinstance(point, ConicPoint) == in_blocks:
+            kind = "the result of an SDP" if in_blocks else "a result of this problem"
+            raise InputError(f"start must be {kind} or a solution file, not {type(start).__name__}")
+        if not fits(self._data, point):
+            parts = "blocks" if in_blocks else "cones"
+            raise InputError(f"the start does not have the variables and the {parts} of this problem")
         return point
 
-    def enter(self, start: Any) -> Any:
-        point = self._given(start)
-        return self._route.enter(ConicPoint(point.x, point.y))
+    def enter(self, start: object) -> AnyPoint:
+        point = as_point(self._given(start))
+        if isinstance(point, FactoredPoint) and not self._takes_factors:
+            assert isinstance(self._data, SDPData)
+            point = point.expanded(self._data)
+        return self._chain.reduce(point)
 
-    def assess(self, point: Any) -> Verdict:
-        return self._verdict(self._route.leave(point))
+    def assess(self, point: object) -> Verdict:
+        if not isinstance(point, AnyPoint) or not fits(self._chain.after, point):
+            raise NumericalError(f"it offered a {type(point).__name__} that is not a point of this problem")
+        if point.is_ray:
+            return self._assess_ray(point)
+        verdict = verify_point(self._data, self._chain.restore(point), self._tol)
+        # A multiplier that leaves a face by less than any tolerance can close a true duality gap.
+        scale = _AGREEMENT * (1 + abs(verdict.objective) + abs(verdict.dual_objective))
+        for found, known in zip((verdict.objective, verdict.dual_objective), self._face or (), strict=False):
+            verdict = verdict if math.isnan(known) else verdict.unless(abs(found - known) / scale, self._tol)
+        return verdict
 
-    def _verdict(self, candidates: Any) -> Verdict:
-        for point, barring_error in candidates:
-            if not point.is_ray:
-                return verify(self._data, point, self._tol).unless(barring_error, self._tol)
-            if proof := certificates.verify(self._data, point, self._tol):
-                return proof
-        return Verdict(None, math.inf, None)
+    def _assess_ray(self, ray: AnyPoint) -> Verdict:
+        from .rays.candidates import candidates  # SciPy's sparse module is slow to import
 
-    def judge(self, solution: Any) -> Verdict:
+        proofs = (self._proof(self._chain.restore(found)) for found in candidates(self._chain.after, ray))
+        return next(filter(None, proofs), Verdict(None, math.inf, None))
+
+    def _proof(self, ray: AnyPoint) -> ConicVerdict | None:
+        from .verify.ray import verify_ray
+
+        return verify_ray(self._data, ray, self._tol)
+
+    def _is_proof(self, ray: AnyPoint) -> bool:
+        self.settled = self._proof(ray)
+        return self.settled is not None
+
+    def judge(self, solution: object) -> Verdict:
+        from .faces.review import reviewed
+
         point = self._given(solution)
-        verdict = verify(self._data, ConicPoint(point.x, point.y), self._tol)
-        verdict = verdict if verdict.is_final else certificates.verify(self._data, point, self._tol) or verdict
+        verdict = verify_point(self._data, as_point(point), self._tol)
+        if not (verdict.is_final or isinstance(point, FactoredPoint)):
+            proof = self._assess_ray(replace(point, is_ray=True))
+            verdict = proof if isinstance(proof, ConicVerdict) else verdict
         return reviewed(self.problem, solution, verdict, self._tol)
 
-    def last_resort(self) -> Verdict:
-        return verify(self._data, ConicPoint(np.zeros(len(self._data.q)), np.zeros(len(self._data.b))), self._tol)
+    def last_resort(self, start: object) -> Verdict:
+        data = self._data
+        if isinstance(data, SDPData) and data.layout.length > _MOST_UNFACTORED:  # not worth its check
+            return ConicVerdict.of(zero_point(data, is_factored=True), 0.0, 0.0, (np.inf,) * 6, self._tol)
+        return verify_point(data, zero_point(data), self._tol)
 
     def objectives(self, objective: float, bound: float) -> tuple[float, float]:
-        return self._as_stated(*self._route.objectives(objective, bound))
+        return self.problem.convention.objectives(*self._chain.objectives(objective, bound))
 
-    def _as_stated(self, objective: float, bound: float) -> tuple[float, float]:
-        sense, constant = self.problem.sense, self.problem.constant
-        return sense * objective + constant, sense * bound + constant
+    def status(self, status: Status) -> Status:
+        return Convention(is_standard=self._chain.is_dualised != self.problem.convention.is_standard).status(
+            status
+        )
 
-    def position(self, point: Any) -> np.ndarray | None:
-        if len(self._data.q) != 2 or not isinstance(self._route, NativeRoute):
+    def position(self, point: object) -> Floats | None:
+        data = self._data
+        if len(data.c if isinstance(data, SDPData) else data.q) != 2 or data.cones.length > _MOST_PLOTTED:
             return None
-        return next(self._route.leave(built(point)))[0].x
+        return self._chain.restore(built(point)).x
 
-    def result(self, verdict: Any, **common: Any) -> Result:
-        objective, bound = self._as_stated(verdict.objective, verdict.dual_objective)
-        fields: dict[str, Any] = ConicResult.fields_of(verdict) | {"objective": objective, "dual_objective": bound}
-        return ConicResult(problem=self._data, **fields, **common)
+    def result(self, verdict: ConicVerdict, outcome: Outcome) -> Result:
+        return self.problem.result(verdict, outcome)
+
+
+def _verifying_bytes(problem: Data, form: type[Statement] | None, level: str) -> float:
+    if not isinstance(problem, SDPData) or form is None:
+        return 0.0
+    is_dense = level == "least" or (level == "full" and (form.in_blocks or not splits_of(problem)))
+    return _BYTES_A_ROW * problem.layout.order + 8.0 * _DENSE_COPIES * problem.layout.length * is_dense

@@ -4,43 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
-from ..arrays import Floats
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Matrix, Sparse
 from ..engine.frame import Frame
-from ..engine.problem import Problem
 from ..engine.protocol import Solver
+from ..engine.result import Outcome, Result
 from ..engine.trials import Trials
+from ..storage.source import PathLike
+from .convention import Convention
+from .forms import AnyPoint
+from .statement import Statement
+from .verdict import ConicVerdict
 
 if TYPE_CHECKING:
     from ..cones.base import Cone
     from .data import ConicData
-    from .lifting import Lifting
+    from .transforms.chain import Chain
 
 
-class ConeProblem(Problem):
-    """A problem that is held as `ConicData`. A method for SDPs gets it lifted to real PSD blocks."""
+class ConeProblem(Statement):
+    """What `Conic` and `SDP` share. Either reaches the other's methods. The numerical code is imported late."""
 
-    conic: ConicData
-    sense, constant = 1.0, 0.0  # a file may state the objective as `sense * (the data's) + constant`
+    def frame(self, solver: Solver, tol: float) -> Frame:
+        from .frame import ConicFrame
 
-    @property
-    def lifting(self) -> Lifting:
-        raise NotImplementedError
+        return ConicFrame(self, solver, tol)
 
     def conduct(self, trials: Trials) -> None:
-        from .faces.entry import solve
+        from .faces.search import search_both_sides
 
-        solve(self, trials)
+        if not (found := search_both_sides(self)):
+            return trials.solve_original()
+        from .faces.plan import Plan
+
+        Plan(self, found, trials, lambda face: trials.solve_subproblem(Conic.of(face))).carry_out()
 
     def refusal(self, solver: Solver) -> str | None:
-        from .sdp.problem import SDP
-
         if issubclass(Conic, solver.accepts):
             return None
-        if not issubclass(SDP, solver.accepts):
+        if not any(issubclass(kind, Statement) for kind in solver.accepts):
             return f"does not solve a {type(self).__name__}"
-        return None if self.conic.lifts else "knows no exponential or power cone"
+        return None if self.stated.lifts else "knows no exponential or power cone"
 
 
 class Conic(ConeProblem):
@@ -55,14 +62,19 @@ class Conic(ConeProblem):
     A and P may be NumPy arrays or SciPy sparse matrices. P is given in full, and None stands for zero.
     """
 
-    def __init__(self, q: Any, A: Any, b: Any, cones: Iterable[Cone], *, P: Any = None) -> None:
+    in_blocks = False
+    sense, constant = 1.0, 0.0  # a file may state the objective as `sense * (the data's) + constant`
+
+    def __init__(
+        self, q: ArrayLike, A: Matrix, b: ArrayLike, cones: Iterable[Cone], *, P: Matrix | None = None
+    ) -> None:
         from .data import checked_data, product_of
 
         self.conic = checked_data(q, A, b, product_of(cones), P)
 
-    @staticmethod
-    def of(data: ConicData, sense: float = 1.0, constant: float = 0.0) -> Conic:
-        problem = object.__new__(Conic)
+    @classmethod
+    def of(cls, data: ConicData, sense: float = 1.0, constant: float = 0.0) -> Self:
+        problem = object.__new__(cls)
         problem.conic, problem.sense, problem.constant = data, sense, constant
         return problem
 
@@ -71,7 +83,7 @@ class Conic(ConeProblem):
         return self.conic.q
 
     @property
-    def A(self) -> Any:
+    def A(self) -> Sparse:
         """As a SciPy CSR array."""
         return self.conic.A
 
@@ -80,7 +92,7 @@ class Conic(ConeProblem):
         return self.conic.b
 
     @property
-    def P(self) -> Any:
+    def P(self) -> Sparse:
         """As a SciPy CSR array."""
         return self.conic.P
 
@@ -90,18 +102,31 @@ class Conic(ConeProblem):
 
         return tuple(listed(self.conic.cones))
 
+    @property
+    def stated(self) -> ConicData:
+        return self.conic
+
+    @property
+    def convention(self) -> Convention:
+        return Convention(self.sense, self.constant)
+
     @cached_property
-    def lifting(self) -> Lifting:
-        from .lifting import cheapest_lifting
+    def lifting(self) -> Chain:
+        from .transforms.lifting import cheapest_lifting
 
         return cheapest_lifting(self.conic)
 
-    def frame(self, solver: Solver, tol: float) -> Frame:
-        from .frame import ConicFrame
+    def read_solution(self, path: PathLike) -> AnyPoint:
+        from . import solution_file
 
-        return ConicFrame(self, solver, tol)
+        return solution_file.read(path, self.conic)
 
-    def facts(self) -> dict[str, Any]:
+    def result(self, verdict: ConicVerdict, outcome: Outcome) -> Result:
+        from .result import ConicResult
+
+        return ConicResult.of(self, verdict, outcome)
+
+    def facts(self) -> dict[str, object]:
         return {"problem": "Conic", **self.conic.facts()}
 
     def __repr__(self) -> str:

@@ -3,16 +3,15 @@
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self, cast
 
 from ..arrays import Floats
-from ..engine.result import Result, Status
+from ..engine.result import Outcome, Result
+from .statement import Statement
 from .verdict import ConicVerdict
 
 if TYPE_CHECKING:
     from .data import ConicData
-
-_SWAPPED = {Status.PRIMAL_INFEASIBLE: Status.DUAL_INFEASIBLE, Status.DUAL_INFEASIBLE: Status.PRIMAL_INFEASIBLE}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,34 +25,33 @@ class PrimalDualResult(Result):
     errors: tuple[float, ...]
     certificate_error: float | None = field(repr=False)
     verdict: ConicVerdict = field(repr=False)
+    problem: Statement = field(repr=False)
 
-    @staticmethod
-    def fields_of(verdict: ConicVerdict) -> dict[str, Any]:
-        names = ("objective", "dual_objective", "errors", "certificate_error")
-        return {"verdict": verdict, **{name: getattr(verdict, name) for name in names}}
+    @classmethod
+    def of(cls, problem: Statement, verdict: ConicVerdict, outcome: Outcome) -> Self:
+        """This is where the verifier's signs become the user's."""
+        objective, dual_objective = problem.convention.objectives(verdict.objective, verdict.dual_objective)
+        outcome["status"] = problem.convention.status(outcome["status"])
+        outcome["details"] = outcome["details"] | verdict.details
+        return cls(
+            objective=objective,
+            dual_objective=dual_objective,
+            errors=verdict.errors,
+            certificate_error=verdict.certificate_error,
+            verdict=verdict,
+            problem=problem,
+            **outcome,
+        )
 
-    def figures(self) -> dict[str, Any]:
-        figures = {"dual_objective": self.dual_objective, "errors": self.errors}
+    def figures(self) -> dict[str, object]:
+        figures: dict[str, object] = {"dual_objective": self.dual_objective, "errors": self.errors}
         return (
-            figures if self.certificate_error is None else {**figures, "certificate_error": self.certificate_error}
+            figures if self.certificate_error is None else figures | {"certificate_error": self.certificate_error}
         )
 
 
-def as_standard(fields: dict[str, Any]) -> dict[str, Any]:
-    """Return a result's fields for a user whose primal problem is our dual."""
-    status = _SWAPPED.get(fields["status"], fields["status"])
-    return fields | {
-        "status": status,
-        "objective": -fields["dual_objective"],
-        "dual_objective": -fields["objective"],
-    }
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class ConicResult(PrimalDualResult):
     """For `min x'P x / 2 + q'x` with `A x + s = b` and s in the cones."""
-
-    problem: "ConicData" = field(repr=False)
 
     @property
     def x(self) -> Floats:
@@ -63,9 +61,7 @@ class ConicResult(PrimalDualResult):
     @cached_property
     def s(self) -> Floats:
         """The slack."""
-        from .verify import slack_of
-
-        return slack_of(self.problem, self.verdict.point)
+        return cast("ConicData", self.problem.stated).slack(self.verdict.point)
 
     @property
     def y(self) -> Floats:

@@ -10,13 +10,13 @@ from ..storage.source import PathLike, ending, load
 from ..validate import real_vector
 from .data import ConicData
 from .faces import steps_file
-from .faces.steps import Chain
+from .faces.steps import FacialSteps
 from .point import ConicPoint
 
 _FORMAT, _VERSION = "hybridopt-conic-solution", 1
 
 
-def write(path: PathLike, x: Floats, s: Floats, y: Floats, steps: Chain | None) -> None:
+def write(path: PathLike, x: Floats, s: Floats, y: Floats, steps: FacialSteps | None) -> None:
     vectors = {"x": x, "s": s, "y": y, **steps_file.as_arrays(steps)}
     if ending(path) == ".npz":
         write_arrays(path, {"format": np.array(_FORMAT), "version": _VERSION, **vectors})

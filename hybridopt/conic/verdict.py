@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 from ..engine.frame import Verdict
 from ..engine.result import Status
-from .faces.steps import Chain, Findings
+from .faces.steps import FacialSteps, Findings
 
 _SMALL, _DIGITS, _LEAST_AIM = 1e-2, 1e-5, 1e-14  # an optimum, the relative error that it should get, and a limit
+LANCZOS_RISK = 1e-4  # that a random start hides an eigenvalue from the Lanczos estimate
 
 
 @dataclass(frozen=True, eq=False)
 class ConicVerdict(Verdict):
-    """For an SDP, status and objectives are SDPA's, whatever form the problem was stated in."""
+    """Status and objectives are those of the minimisation over x, whatever the problem's `Convention`."""
 
     objective: float
     dual_objective: float
@@ -22,7 +23,7 @@ class ConicVerdict(Verdict):
     findings: Findings | None = None  # for a problem with no interior point
 
     @property
-    def steps(self) -> Chain | None:
+    def steps(self) -> FacialSteps | None:
         """The certificate, if that is more than a ray."""
         return None if self.findings is None else self.findings.certificate
 
@@ -36,7 +37,18 @@ class ConicVerdict(Verdict):
             else None
         )
 
+    @property
+    def details(self) -> dict[str, object]:
+        known: dict[str, object] = {"psd_check": self.psd_check} if self.psd_check else {}
+        return known | {"psd_risk": LANCZOS_RISK} if self.psd_check == "lanczos" else known
+
     def remarks(self) -> tuple[str, ...]:
+        if self.psd_check != "lanczos":
+            return self._on_digits()
+        estimate = f"its least eigenvalue is a Lanczos estimate, at a risk of {LANCZOS_RISK:g}"
+        return (*self._on_digits(), f"S is too large to factorise: {estimate}")
+
+    def _on_digits(self) -> tuple[str, ...]:
         if self.aim is None or (gap := max(map(abs, self.errors[4:]))) <= 10 * _DIGITS * abs(self.objective):
             return ()
         digits = max(0, math.floor(math.log10(abs(self.objective) / gap)))
@@ -44,11 +56,25 @@ class ConicVerdict(Verdict):
 
     @classmethod
     def of(
-        cls, point: object, objective: float, dual_objective: float, errors: tuple[float, ...], tol: float
+        cls,
+        point: object,
+        objective: float,
+        dual_objective: float,
+        errors: tuple[float, ...],
+        tol: float,
+        psd_check: str | None = None,
     ) -> "ConicVerdict":
         errors = tuple(map(float, errors))
         worst = max(map(abs, errors)) if all(map(math.isfinite, errors)) else math.inf
-        return cls(Status.OPTIMAL if worst <= tol else None, worst, point, objective, dual_objective, errors)
+        return cls(
+            Status.OPTIMAL if worst <= tol else None,
+            worst,
+            point,
+            objective,
+            dual_objective,
+            errors,
+            psd_check=psd_check,
+        )
 
     def unless(self, error: float, tol: float) -> "ConicVerdict":
         """Return the verdict, without its status if a further measure is above the tolerance."""

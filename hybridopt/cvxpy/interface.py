@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from contextlib import nullcontext
 from typing import Any
 
@@ -17,20 +18,25 @@ from .. import __version__
 from ..arrays import Floats
 from ..conic.data import ConicData
 from ..conic.problem import Conic
-from ..conic.stated import LiftedResult
+from ..conic.sdp.result import LiftedResult
 from ..engine import pipeline, registry
 from ..engine.monitor import Run
 from ..engine.result import DEFAULT_TOL, Result, Status
+from ..errors import InputWarning
 from ..reporting.log import showing
 from ..reporting.text import print_summary
 from .program import ConeProgram
-from .rounding import origins
+from .rounding import Sources
 
-_ORIGINS = "hybridopt_origins"
+_SOURCES = "hybridopt_sources"
 _CVXPYS_OWN = ("use_quad_obj",)
 # A variable on a curved boundary has half the digits of the objective, so a small model gets a few more steps.
 _FINER_TOL, _SMALL = 1e-9, 20_000
 _LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+_INACCURATE = {
+    Status.PRIMAL_INFEASIBLE: settings.INFEASIBLE_INACCURATE,
+    Status.DUAL_INFEASIBLE: settings.UNBOUNDED_INACCURATE,
+}
 
 
 def _attained(result: Result) -> Floats | None:
@@ -44,22 +50,24 @@ def _unbounded_unless_infeasible(run: Run, data: ConicData, method: str, options
     left = None if run.time_limit is None else max(run.time_limit - run.seconds, 1e-9)
     second = pipeline.new_run(run.tol, left, run.max_iter, run.threads)
     problem = Conic.of(ConicData.of(np.zeros(len(data.q)), data.A, data.b, data.cones))
-    status = _status(pipeline.execute(second, problem, method, options), run.tol)
+    status = _status(pipeline.execute(second, problem, method, options), second)
     run.halted = second.halted
     if status in (settings.OPTIMAL, settings.OPTIMAL_INACCURATE):
         return settings.UNBOUNDED
     return settings.INFEASIBLE if status == settings.INFEASIBLE else settings.INFEASIBLE_OR_UNBOUNDED
 
 
-def _status(result: Result, tol: float) -> str:
+def _status(result: Result, run: Run) -> str:
     if result.status is Status.OPTIMAL or _attained(result) is not None:
         return settings.OPTIMAL
     if result.certificate_error is not None:
         return settings.INFEASIBLE if result.status is Status.PRIMAL_INFEASIBLE else settings.UNBOUNDED
     if result.status in _LIMITS:
         return settings.USER_LIMIT
+    if run.suspected is not None:
+        return _INACCURATE[run.suspected]
     # CVXPY counts an inaccurate answer as a solution, so it must have half of the digits asked for.
-    return settings.OPTIMAL_INACCURATE if result.verdict.error <= math.sqrt(tol) else settings.SOLVER_ERROR
+    return settings.OPTIMAL_INACCURATE if result.verdict.error <= math.sqrt(run.tol) else settings.SOLVER_ERROR
 
 
 def _solved(
@@ -74,12 +82,10 @@ def _solved(
     if tol is None and is_curved and data.A.nnz <= _SMALL:
         run.aim = _FINER_TOL
     with showing(run) if verbose else nullcontext():
-        if program.rounded:
-            run.note(
-                f"{program.rounded} entries of the constraints are rounding beside the rest, and count as zero"
-            )
+        if program.reading.count:
+            run.note(f"{program.reading.count} entries of the constraints are rounding, and count as zero")
         result = pipeline.execute(run, program.problem, method, options, start)
-        status = _status(result, run.tol)
+        status = _status(result, run)
         if status == settings.UNBOUNDED:
             status = _unbounded_unless_infeasible(run, data, method, options)
     if verbose:
@@ -91,7 +97,7 @@ def _solved(
 
 def _fitting(earlier: Any, data: ConicData) -> Any:
     """Return an earlier result if it has this problem's variables and cones."""
-    old = None if earlier is None else earlier.problem
+    old = None if earlier is None else earlier.problem.conic
     fits = old is not None and old.A.shape == data.A.shape and all(map(np.array_equal, old.cones, data.cones))
     return earlier if fits else None
 
@@ -148,7 +154,9 @@ class HybridOpt(ConicSolver):
             )
         data, inverse_data = super().apply(problem)
         linear = [item for item in inverse_data[self.NEQ_CONSTR] if isinstance(item, NonNeg)]
-        data[_ORIGINS] = origins(inverse_data[self.EQ_CONSTR] + linear)
+        matrices = [item for item in inverse_data[self.NEQ_CONSTR] if isinstance(item, PSD)]
+        matrices = [item for item in matrices for _ in range(math.prod(item.args[0].shape[:-2]))]
+        data[_SOURCES] = Sources(inverse_data[self.EQ_CONSTR] + linear, matrices)
         if not any(map(_is_stack, inverse_data[self.NEQ_CONSTR])):
             return data, inverse_data
         rows = np.arange(len(data[settings.B]))
@@ -171,7 +179,7 @@ class HybridOpt(ConicSolver):
             data[settings.B],
             data.get(settings.P),
             data[self.DIMS],
-            data.get(_ORIGINS),
+            data[_SOURCES],
         )
         cache = {} if solver_cache is None else solver_cache
         start = _fitting(cache.get(self.name()), program.problem.conic) if warm_start else None
@@ -180,13 +188,14 @@ class HybridOpt(ConicSolver):
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,
-            settings.EXTRA_STATS: LiftedResult.of(program.problem, result)
-            if program.problem.conic.lifts
-            else result,
+            settings.EXTRA_STATS: LiftedResult.like(result) if program.problem.conic.lifts else result,
         }
         x, value = result.x, result.objective
         if (attained := _attained(result)) is not None:
             x, value = attained, result.verdict.findings.primal_value
+        if status in (settings.OPTIMAL, settings.OPTIMAL_INACCURATE, settings.INFEASIBLE):
+            for text in program.reading.doubts(None if status == settings.INFEASIBLE else x, DEFAULT_TOL):
+                warnings.warn(text, InputWarning, stacklevel=1)
         return {
             "status": status,
             "x": x,

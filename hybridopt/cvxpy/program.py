@@ -14,21 +14,19 @@ from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..conic.data import checked_data
 from ..conic.problem import Conic
-from ..conic.sdp.presolve.sparse import without_noise
+from ..conic.transforms.sparse import without_noise
 from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector
-from .rounding import without_rounding
+from .rounding import Reading, Sources
 
 
 class ConeProgram:
-    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any, origins: Ints | None = None) -> None:
-        """`origins` number the linear rows by their constraints. `rounded` counts those that were rounding."""
+    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any, sources: Sources) -> None:
         linear, is_void = dims.zero + dims.nonneg, np.isposinf(b)  # as in `x <= inf`
         is_void[: dims.zero] = is_void[linear:] = False
         b, A = real_vector(np.where(is_void, 1.0, b), "a constraint"), real_matrix(A, "a constraint")
         if is_void.any():
             A = sp.diags_array(1.0 * ~is_void) @ A
-        A, b, self.rounded = (A, b, 0) if origins is None else without_rounding(A, b, origins, dims.zero)
         before = Product.of(
             [Kind.ZERO, Kind.NONNEGATIVE, *[Kind.SECOND_ORDER] * len(dims.soc)],
             [dims.zero, dims.nonneg, *dims.soc],
@@ -42,9 +40,9 @@ class ConeProgram:
             self._map = _row_map(before.length, orders, matrices.kinds == Kind.HERMITIAN, after.length)
             A, b = self._map @ A, self._map @ b
         P = None if P is None else (P + P.T) / 2
-        self.problem = Conic.of(
-            checked_data(real_vector(q, "the objective"), A, b, Product.joined(before, matrices, after), P)
-        )
+        literal = checked_data(real_vector(q, "the objective"), A, b, Product.joined(before, matrices, after), P)
+        self.reading = Reading(literal, sources)
+        self.problem = Conic.of(self.reading.problem)
 
     def multipliers(self, y: Floats) -> Floats:
         """Return the multiplier of each of CVXPY's rows."""

@@ -5,11 +5,12 @@ the result. The pipeline and the monitor know problems only through it.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..arrays import Floats
-from .result import Result, Status
+from .result import Outcome, Result, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,11 @@ class Verdict:
         return (self.status is None, self.error) < (other.status is None, other.error)
 
 
+def built(point: object) -> Any:
+    """Return a point that may have been given as a function that builds it."""
+    return point() if callable(point) else point
+
+
 class Frame(ABC):
     """A problem as one solver sees it."""
 
@@ -49,7 +55,7 @@ class Frame(ABC):
     settled: Verdict | None = None  # a verdict that presolve alone reached
 
     @abstractmethod
-    def enter(self, start: Any) -> Any:
+    def enter(self, start: object) -> object:
         """Return a user's start (a result, a point or a file) as a point of `working`."""
 
     @abstractmethod
@@ -57,21 +63,25 @@ class Frame(ABC):
         """Map a point of `working` to the user's problem, and verify it there."""
 
     @abstractmethod
-    def last_resort(self) -> Verdict:
-        """Return the verdict on a trivial point, for a run that ended before it had any."""
+    def last_resort(self, start: object) -> Verdict:
+        """Return the verdict on the user's start or on a trivial point, for a run that ended before it had any."""
 
     @abstractmethod
-    def result(self, verdict: Verdict, **common: Any) -> Result:
-        """Build the result; `common` has every field of `Result` but the objective."""
+    def result(self, verdict: Any, outcome: Outcome) -> Result:
+        """Build the result from one of this frame's verdicts."""
 
-    def cautious(self, solver: Any, reached: Any) -> "Frame | None":
-        """Return a frame without the reductions whose undoing can cost accuracy, if this one made any.
+    def without_risks(self, bound: float) -> "Frame | None":
+        """Return the frame without the transforms whose undoing can cost accuracy, if it has any.
 
-        `reached` is the best `Iteration` with them, which an answer without them must bear out.
+        `bound` is the dual objective of `working` that the solver reached with them.
         """
         return None
 
-    def judge(self, solution: Any) -> Verdict:
+    def for_phase(self, solver: Any) -> "Phase":
+        """Return a frame that goes on from `working` to another solver's form."""
+        return Phase(self)
+
+    def judge(self, solution: object) -> Verdict:
         """Verify a stored solution; the frame was built without presolve."""
         return self.assess(self.enter(solution))
 
@@ -79,6 +89,18 @@ class Frame(ABC):
         """Return a solver's primal and dual objectives as the user states them."""
         return objective, bound
 
-    def position(self, point: Any) -> Floats | None:
+    def status(self, status: Status) -> Status:
+        """Return what a status of `working` means for the user's problem."""
+        return status
+
+    def position(self, point: object) -> Floats | None:
         """Return the user's variables at a point if there are just two, for pictures."""
         return None
+
+
+class Phase(NamedTuple):
+    """The frame of one method's phase within another, with the maps between their points."""
+
+    frame: Frame
+    enter: Callable[[Any], object] = built
+    leave: Callable[[Any], object] = built

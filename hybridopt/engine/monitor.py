@@ -1,7 +1,5 @@
 """The monitor: solvers report to it, and it keeps the clock, the history and the best point."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import time
@@ -9,32 +7,18 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..arrays import Floats
 from ..errors import CallbackError
 from ..runtime import compiling, speed
-from .frame import Frame, Verdict
-from .result import Status
+from .frame import Frame, Verdict, built
+from .keeper import Keeper
+from .result import Iteration, Status
 
 # Sees each reported point (see `built`) with its estimated error, and ends the method by returning True.
-Watcher = Callable[[Any, float], bool]
+Watcher = Callable[[object, float], bool]
 
 _WORTH_GOING_ON = 0.5  # of the last error, once the tolerance is met
 _OVERRUN_SHARE, _LEAST_OVERRUN = 0.15, 1.5  # by which a step and the last check may pass the time limit
 _COSTLY_CHECK = 3e10  # operations
-
-
-@dataclass(frozen=True, eq=False)
-class Iteration:
-    """One line of a solve's history. `error` is the method's own estimate, not the verifier's."""
-
-    number: int
-    seconds: float
-    phase: str
-    objective: float
-    dual_objective: float
-    error: float
-    values: Mapping[str, float]
-    position: Floats | None = None
 
 
 @dataclass
@@ -53,8 +37,8 @@ class Run:
     iterations: int = 0
     halted: Status | None = None  # set when no method may go on
     shortfall: Status = Status.INACCURATE  # why the last method stopped without a verdict
-    best: Verdict | None = None
-    method: str = ""  # the method that found `best`
+    method: str = ""  # the one that the user chose, and at the end the one that found the answer
+    suspected: Status | None = None  # at the end, an infeasibility that a method came close to proving
     history: list[Iteration] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
@@ -68,19 +52,18 @@ class Run:
         if self.on_note:
             self.on_note(text)
 
-    def keep(self, verdict: Verdict, method: str) -> None:
-        if verdict.point is not None and (self.best is None or verdict.beats(self.best)):
-            self.best, self.method = verdict, method
-
 
 class Monitor:
     """A solver's view of the run. Wherever a point is asked for, a function that builds it will do."""
 
-    def __init__(self, run: Run, frame: Frame, method: str, watcher: Watcher | None = None) -> None:
-        self.run, self.frame, self.method = run, frame, method
+    def __init__(
+        self, run: Run, keeper: Keeper, frame: Frame, method: str, watcher: Watcher | None = None
+    ) -> None:
+        self.run, self.keeper, self.frame, self.method = run, keeper, frame, method
+        self.closest = (math.inf, math.nan)  # the least error reported, with the dual objective there
         self._at_limit = False
         self._may_go_on, self._last_error = True, math.inf
-        self._unverified: tuple[float, Any] | None = None
+        self._unverified: tuple[float, object] | None = None
         self._reported_at: float | None = None
         self.watcher = watcher
         self.phase = method
@@ -98,23 +81,23 @@ class Monitor:
     @property
     def details(self) -> dict[str, Any]:
         """Figures for the result's `details`."""
-        return self.run.details
+        return self.keeper.details
 
     @property
     def best_error(self) -> float:
         """The verified error of the best point so far, or infinity."""
-        return math.inf if self.run.best is None else self.run.best.error
+        return self.keeper.error
 
     @property
     def finished(self) -> bool:
         """Whether to stop now: there is a verdict, time is up or the user interrupted."""
-        run = self.run
+        run, best = self.run, self.keeper.best
         if run.halted is None and run.time_limit is not None and run.seconds >= run.time_limit:
             run.halted = Status.TIME_LIMIT
-        if run.halted is not None or run.best is None or not run.best.is_final:
+        if run.halted is not None or best is None or not best.is_final:
             return run.halted is not None
-        aim = min(run.aim or math.inf, run.best.aim or math.inf)
-        return not (self._may_go_on and run.best.status is Status.OPTIMAL and aim < self._last_error <= run.tol)
+        aim = min(run.aim or math.inf, best.aim or math.inf)
+        return not (self._may_go_on and best.status is Status.OPTIMAL and aim < self._last_error <= run.tol)
 
     def affords(self, flops: float) -> bool:
         """Whether a step of so many operations would end near enough to the time limit. If not, the run ends."""
@@ -157,7 +140,7 @@ class Monitor:
         return steps
 
     def report(
-        self, point: Any, error: float, objective: float, dual_objective: float = math.nan, **values: float
+        self, point: object, error: float, objective: float, dual_objective: float = math.nan, **values: float
     ) -> bool:
         """Record an iterate with its estimated error, and return whether to stop.
 
@@ -165,9 +148,11 @@ class Monitor:
         while there is nothing to return; it must not be changed afterwards. `values` are shown in the log.
         """
         self._record(point, error, objective, dual_objective, values)
-        if self.run.best is not None and self.run.best.is_final and not error < _WORTH_GOING_ON * self._last_error:
+        if self.keeper.is_final and not error < _WORTH_GOING_ON * self._last_error:
             self._may_go_on = False
         self._last_error = error
+        if error < self.closest[0]:
+            self.closest = error, dual_objective
         if point is not None:
             if error <= self.tol:
                 self.check(point)
@@ -182,17 +167,25 @@ class Monitor:
             self._stop_at_limit()
         return self._at_limit
 
-    def check(self, point: Any) -> Verdict:
+    def check(self, point: object) -> Verdict:
         """Verify a point on the user's data now, and keep it if it is the best so far."""
         verdict = self.frame.assess(built(point))
-        self.run.keep(verdict, self.method)
+        self.keeper.offer(verdict, self.method)
         return verdict
 
     def note(self, text: str) -> None:
         """Add a line to the log and to the result's notes."""
         self.run.note(text)
 
-    def _record(self, point: Any, error: float, objective: float, bound: float, values: Any) -> None:
+    def suspect(self, status: Status) -> None:
+        """Say that the problem seems to have this infeasible status, though no ray proves it."""
+        self.keeper.suspected = status = self.frame.status(status)
+        self.details["seems"] = seems = "infeasible" if status is Status.PRIMAL_INFEASIBLE else "unbounded"
+        self.note(f"the problem seems {seems}, but no proof of that passes the verifier")
+
+    def _record(
+        self, point: object, error: float, objective: float, bound: float, values: Mapping[str, float]
+    ) -> None:
         run, frame = self.run, self.frame
         objectives = frame.objectives(float(objective), float(bound))
         position = None if point is None else frame.position(point)
@@ -211,18 +204,10 @@ class Monitor:
 
     def settle(self, is_urgent: bool = False) -> None:
         """Verify the best point whose estimate never called for it, unless that is dear and of no use."""
-        if (
-            self._unverified is not None
-            and self.run.halted is not None
-            and self.frame.checking_flops > _COSTLY_CHECK
-        ):
-            self._unverified = None if is_urgent or self._unverified[0] >= 1 else self._unverified
-        best, self._may_go_on = self.run.best, False
-        if self._unverified is not None and not (best is not None and best.is_final):
-            self.check(self._unverified[1])
-        self._unverified = None
-
-
-def built(point: Any) -> Any:
-    """Return a point that may have been given as a function that builds it."""
-    return point() if callable(point) else point
+        unverified, self._unverified, self._may_go_on = self._unverified, None, False
+        if unverified is None or self.keeper.is_final:
+            return
+        error, point = unverified
+        is_dear = self.run.halted is not None and self.frame.checking_flops > _COSTLY_CHECK
+        if not (is_dear and (is_urgent or error >= 1)):
+            self.check(point)

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from html import escape
-from typing import Any
 
 _MOST_SHOWN = 8
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_shown(item)}" for key, item in list(value.items())[:_MOST_SHOWN])
     if isinstance(value, list):
@@ -15,7 +14,7 @@ def _shown(value: Any) -> str:
     return "-" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
 
 
-def table(rows: Mapping[str, Any]) -> str:
+def table(rows: Mapping[str, object]) -> str:
     """Dollar signs are wrapped, or the notebook would set the text between two of them as a formula."""
     cells = (
         (escape(name.replace("_", " ")), escape(_shown(value)))

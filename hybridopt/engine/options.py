@@ -32,7 +32,7 @@ class NoOptions:
 class Description(NamedTuple):
     name: str
     values: str
-    default: Any
+    default: object
     help: str
 
 
@@ -54,7 +54,7 @@ def describe(options: type) -> list[Description]:
     ]
 
 
-def build(options: type, given: Mapping[str, Any], owner: str) -> Any:
+def build(options: type, given: Mapping[str, object], owner: str) -> Any:
     """Return an instance of `options` from Python values or from their text."""
     if not given:
         return options()
@@ -68,7 +68,7 @@ def build(options: type, given: Mapping[str, Any], owner: str) -> Any:
     return options(**values)
 
 
-def checked(label: str, value: Any, hint: Any, **bounds: Any) -> Any:
+def checked(label: str, value: object, hint: object, **bounds: float | None) -> Any:
     """Return `value` as the type `hint`, within the bounds `above` and `below`."""
     kind, optional = _unwrap(hint)
     if optional and (value is None or (isinstance(value, str) and value.lower() == "none")):
@@ -79,13 +79,13 @@ def checked(label: str, value: Any, hint: Any, **bounds: Any) -> Any:
         raise InputError(f"{label} must be {_allowed(hint, bounds)}, not {value!r}") from None
 
 
-def _unwrap(hint: Any) -> tuple[Any, bool]:
+def _unwrap(hint: object) -> tuple[Any, bool]:
     if typing.get_origin(hint) in (typing.Union, types.UnionType):
         return next(kind for kind in typing.get_args(hint) if kind is not type(None)), True
     return hint, False
 
 
-def _convert(value: Any, kind: Any, bounds: Mapping[str, Any]) -> Any:
+def _convert(value: Any, kind: Any, bounds: Mapping[str, float | None]) -> Any:
     if typing.get_origin(kind) is Literal:
         return {str(choice): choice for choice in typing.get_args(kind)}[str(value)]
     if kind is bool:
@@ -104,7 +104,7 @@ def _convert(value: Any, kind: Any, bounds: Mapping[str, Any]) -> Any:
     return kind(number)
 
 
-def _allowed(hint: Any, bounds: Mapping[str, Any]) -> str:
+def _allowed(hint: object, bounds: Mapping[str, float | None]) -> str:
     kind, _ = _unwrap(hint)
     if typing.get_origin(kind) is Literal:
         return " | ".join(map(str, typing.get_args(kind)))

@@ -1,7 +1,6 @@
 """What the engine knows of a problem. Each family's is validated and immutable."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 from . import notebook
 from .frame import Frame
@@ -18,14 +17,14 @@ class Problem(ABC):
 
     def conduct(self, trials: Trials) -> None:
         """Ask for the solves that lead to a verdict. Usually that is one, of the problem as it is."""
-        trials.whole()
+        trials.solve_original()
 
     def refusal(self, solver: Solver) -> str | None:
         """Return why a solver cannot take it, as the rest of a sentence about that solver, or None."""
         return None if isinstance(self, solver.accepts) else f"does not solve a {type(self).__name__}"
 
     @abstractmethod
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, object]:
         """Return what `hybridopt info` shows."""
 
     def _repr_html_(self) -> str:

@@ -1,6 +1,6 @@
 """The `Solver` protocol, and the hook that registers one."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import pluggy
 
@@ -9,15 +9,28 @@ from .monitor import Monitor
 hookimpl = pluggy.HookimplMarker("hybridopt")
 
 
+class Estimate(NamedTuple):
+    """The predicted work of a solve, in operations of BLAS, or in what takes as long."""
+
+    step: float  # of one iteration
+    steps: float  # in a typical solve
+
+    @property
+    def work(self) -> float:
+        return self.step * self.steps
+
+
 @runtime_checkable
 class Solver(Protocol):
     """One algorithm.
 
-    Two further members are optional:
+    These further members are optional:
 
     - `presolve`: "full" (the default), "sparse" (only reductions that keep the data's structure and need
       no dense matrix) or "none", or a method that takes the problem and returns one of them.
     - `memory(problem) -> float`: the bytes that a solve needs, so that one too large is refused at once.
+    - `estimate(problem) -> Estimate | None`: the work of a solve, for `auto`. None if it does not suit.
+    - `form`: the class that it wants each problem as, if it accepts several.
     """
 
     @property
@@ -44,6 +57,6 @@ class Solver(Protocol):
         """
 
 
-def presolve_level(solver: Solver, problem: Any) -> str:
+def presolve_level(solver: Solver, problem: object) -> str:
     level = getattr(solver, "presolve", "full")
     return level(problem) if callable(level) else level

@@ -1,18 +1,15 @@
 """What a solve returns, whatever the kind of problem."""
 
-from __future__ import annotations
-
 import math
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
+from ..arrays import Floats
 from . import notebook
-
-if TYPE_CHECKING:
-    from .monitor import Iteration
 
 DEFAULT_TOL = 1e-7
 
@@ -32,6 +29,32 @@ class Status(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """One line of a solve's history. `error` is the method's own estimate, not the verifier's."""
+
+    number: int
+    seconds: float
+    phase: str
+    objective: float
+    dual_objective: float
+    error: float
+    values: Mapping[str, float]
+    position: Floats | None = None
+
+
+class Outcome(TypedDict):
+    """The fields of a `Result` that the pipeline knows."""
+
+    status: Status
+    method: str
+    iterations: int
+    seconds: float
+    notes: tuple[str, ...]
+    details: dict[str, Any]
+    history: tuple[Iteration, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -2,7 +2,8 @@
 
 from typing import Protocol
 
-from .frame import Frame, Verdict
+from .frame import Frame
+from .keeper import Keeper
 from .monitor import Run
 
 
@@ -10,20 +11,20 @@ class Trials(Protocol):
     """All of them use the method and the options that the user chose, and share the run's limits and log."""
 
     run: Run
-    has_start: bool
+    keeper: Keeper
+
+    @property
+    def has_start(self) -> bool: ...
 
     @property
     def frame(self) -> Frame:
-        """A frame of the user's problem with no presolve, in which to judge points."""
+        """A frame of the problem with no presolve, in which to judge points."""
 
     def note(self, text: str) -> None:
         """Add a note, if this is the problem that the user stated."""
 
-    def whole(self, most_iterations: int | None = None) -> Verdict | None:
-        """Run the method on the user's problem, from the user's start. Return the run's best verdict."""
+    def solve_original(self, most_iterations: int | None = None) -> None:
+        """Run the method on the problem itself, from the user's start."""
 
-    def of(self, problem: object) -> Verdict | None:
-        """Solve another problem, and return its best verdict."""
-
-    def conclude(self, verdict: Verdict) -> None:
-        """Make this verdict on the user's problem the run's outcome."""
+    def solve_subproblem(self, problem: object) -> Keeper:
+        """Solve another problem, and return what is then known of it."""

@@ -66,7 +66,7 @@ def write(problem: Problem, path: PathLike) -> None:
     Any other is SDPA's sparse format for an SDP, and CBF for a `Conic`. Add .gz to compress.
     A two-trust-region problem goes to .npz, .mat or .json.
     """
-    from ..conic.problem import ConeProblem, Conic
+    from ..conic.problem import Conic
     from ..conic.sdp.problem import SDP
     from ..trust_region.problem import TwoTrustRegion
 
@@ -81,12 +81,11 @@ def write(problem: Problem, path: PathLike) -> None:
             f"cannot write {os.fspath(path)}: an SDP goes to an SDPA file (.dat-s), to .mat or to .cbf"
         )
     if ending(path) == ".cbf" or (isinstance(problem, Conic) and ending(path) not in SDP_ENDINGS):
-        from ..conic.sdp.as_conic import conic_data
+        from ..conic.transforms.to_conic import conic_form
         from .cbf import writing
 
-        if isinstance(problem, ConeProblem):
-            return writing.write(problem.conic, path, problem.sense, problem.constant)
-        return writing.write(conic_data(problem.data), path)
+        sense, constant, _ = problem.convention
+        return writing.write(conic_form(problem.stated).conic, path, sense, constant)
     sdp = problem if isinstance(problem, SDP) else _as_lmi(problem, path)
     if ending(path) == ".mat":
         from . import sedumi
@@ -98,12 +97,11 @@ def write(problem: Problem, path: PathLike) -> None:
 
 
 def _as_lmi(problem: Conic, path: PathLike) -> SDP:
-    from ..conic.lifting import Lifting
-    from ..conic.lifting.quadratic import lift_objective
-    from ..conic.presolve.step import Chain
+    from ..conic.sdp.problem import SDP
+    from ..conic.transforms.lifting import lifting_as_lmi
 
     if not problem.conic.lifts:
         raise InputError(f"cannot write {os.fspath(path)}: only .cbf has exponential and power cones")
     if problem.constant:
         raise InputError(f"cannot write {os.fspath(path)}: only .cbf has a constant in the objective")
-    return Lifting(Chain(problem.conic, lift_objective), is_standard=False).sdp
+    return SDP.of(lifting_as_lmi(problem.conic).blocks)

@@ -15,7 +15,7 @@ from ..blocks.layout import Layout
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..conic.sdp.data import SDPData
-from ..conic.sdp.problem import SDP
+from ..conic.sdp.problem import SDP, ConeSDP
 from ..errors import InputError
 from ..runtime import memory
 from ..validate import real_array
@@ -119,7 +119,6 @@ class Struct(NamedTuple):
     def _with_cones(self, costs: Floats, data: Any) -> SDP:
         """The imaginary parts of a vector cone's entries follow its real ones."""
         from ..conic.data import ConicData
-        from ..conic.stated import ConeSDP
 
         extended = self._locate(self.complex_entries)[0]
         cones = Product.of(self.kinds, self.sizes + np.bincount(extended, minlength=len(self.kinds)))

@@ -10,13 +10,13 @@ from ..arrays import Floats
 Map = Callable[[Floats], Floats]
 
 
-class Step(NamedTuple):
+class CGStep(NamedTuple):
     x: Floats
     residual: Floats
     length: float  # x moved by this multiple of the vector that `product` was last given
 
 
-def conjugate_gradients(product: Map, precondition: Map, x: Floats, residual: Floats) -> Iterator[Step]:
+def conjugate_gradients(product: Map, precondition: Map, x: Floats, residual: Floats) -> Iterator[CGStep]:
     """Yield each step from x, whose residual is given, until rounding makes either map seem indefinite."""
     search, previous = np.zeros_like(residual), 1.0
     while True:
@@ -29,4 +29,4 @@ def conjugate_gradients(product: Map, precondition: Map, x: Floats, residual: Fl
             return
         length = size / curvature
         x, residual = x + length * search, residual - length * image
-        yield Step(x, residual, length)
+        yield CGStep(x, residual, length)

@@ -36,7 +36,7 @@ def _fused(typing_context, a, b, c):  # type: ignore[no-untyped-def]  # noqa: AN
 
 
 @strict_inner
-def _multiply_add(a: complex, b: complex, c: complex) -> complex:
+def multiply_add(a: complex, b: complex, c: complex) -> complex:
     """Return `a * b + c`."""
     product = a.real * b.real
     low = _fused(a.real, b.real, -product) + (a.real * b.imag + a.imag * b.real)
@@ -51,15 +51,15 @@ def _multiply_add(a: complex, b: complex, c: complex) -> complex:
 def _add_scaled(count: int, scale: complex, source: Wide, target: Wide) -> None:
     if scale.real != 0.0:
         for k in range(count):
-            target[k] = _multiply_add(scale, source[k], target[k])
+            target[k] = multiply_add(scale, source[k], target[k])
 
 
 @strict_inner
 def _inverse_root(a: complex) -> complex:
     root = complex(1.0 / np.sqrt(a.real), 0.0)
     for _ in range(2):
-        miss = _multiply_add(-a, _multiply_add(root, root, 0j), 1 + 0j)
-        root = _multiply_add(complex(0.5 * root.real, 0.5 * root.imag), miss, root)
+        miss = multiply_add(-a, multiply_add(root, root, 0j), 1 + 0j)
+        root = multiply_add(complex(0.5 * root.real, 0.5 * root.imag), miss, root)
     return root
 
 
@@ -75,7 +75,7 @@ def add(first: Wide, scale: float, second: Wide) -> Wide:
 def dot(first: Wide, second: Wide) -> float:
     total = 0j
     for k in range(len(first)):
-        total = _multiply_add(first[k], second[k], total)
+        total = multiply_add(first[k], second[k], total)
     return total.real
 
 
@@ -102,7 +102,7 @@ def inverse_factor(orders: Ints, matrix: Wide) -> Wide:
                 return out[:0]
             scale, inverse[k] = _inverse_root(row[k]), 1.0
             for j in range(n):
-                row[j], inverse[j] = _multiply_add(scale, row[j], 0j), _multiply_add(scale, inverse[j], 0j)
+                row[j], inverse[j] = multiply_add(scale, row[j], 0j), multiply_add(scale, inverse[j], 0j)
             for i in range(k + 1, n):
                 _add_scaled(n - i, -row[i], row[i:], rest[at + i * n + i :])
                 _add_scaled(k + 1, -row[i], inverse, out[at + i * n :])
@@ -117,7 +117,7 @@ def solve(factor: Wide, rhs: Wide) -> Wide:
     for i in range(n):
         total = 0j
         for k in range(i + 1):
-            total = _multiply_add(factor[i * n + k], rhs[k], total)
+            total = multiply_add(factor[i * n + k], rhs[k], total)
         _add_scaled(i + 1, total, factor[i * n :], out)
     return out
 
@@ -127,5 +127,5 @@ def sparse_product(rows: Ints, cols: Ints, values: Floats, vector: Wide, length:
     """Multiply by the sparse matrix of doubles that has these entries."""
     out = np.zeros(length, dtype=np.complex128)
     for k in range(len(values)):
-        out[rows[k]] = _multiply_add(complex(values[k], 0.0), vector[cols[k]], out[rows[k]])
+        out[rows[k]] = multiply_add(complex(values[k], 0.0), vector[cols[k]], out[rows[k]])
     return out

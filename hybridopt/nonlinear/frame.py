@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..arrays import Floats
-from ..engine.frame import Frame
-from ..engine.monitor import built
+from ..engine.frame import Frame, built
 from ..engine.options import suggestion
 from ..engine.protocol import Solver
-from ..engine.result import Result, plain
+from ..engine.result import Outcome, Result, plain
 from ..errors import InputError, NumericalError
 from ..storage.output import write_json
 from ..storage.source import load
@@ -68,7 +67,6 @@ class NonlinearFrame(Frame):
     def __init__(self, problem: NonlinearSDP, solver: Solver, tol: float) -> None:
         self.problem = self.working = problem
         self._tol = tol
-        self._first: NonlinearPoint | None = None
 
     def enter(self, start: Any) -> NonlinearPoint:
         if isinstance(start, NonlinearResult):
@@ -79,7 +77,6 @@ class NonlinearFrame(Frame):
             if not isinstance(start, Mapping):
                 raise InputError(f"start must be a result, its file or values by name, not {type(start).__name__}")
             start = self.problem.checked_start(start)
-        self._first = start
         return start
 
     def judge(self, solution: Any) -> kkt.NonlinearVerdict:
@@ -106,8 +103,8 @@ class NonlinearFrame(Frame):
             raise NumericalError(f"it offered a {type(point).__name__} where a NonlinearPoint is needed")
         return kkt.verify(self.problem, point, self._tol)
 
-    def last_resort(self) -> kkt.NonlinearVerdict:
-        return self.assess(self._first or self.problem.checked_start({}))
+    def last_resort(self, start: object) -> kkt.NonlinearVerdict:
+        return self.assess(self.enter({} if start is None else start))
 
     def objectives(self, objective: float, bound: float) -> tuple[float, float]:
         return self.problem.sign * objective, self.problem.sign * bound
@@ -115,7 +112,7 @@ class NonlinearFrame(Frame):
     def position(self, point: Any) -> Floats | None:
         return built(point).x if self.problem.count == 2 else None
 
-    def result(self, verdict: Any, **common: Any) -> NonlinearResult:
+    def result(self, verdict: Any, outcome: Outcome) -> NonlinearResult:
         point = verdict.point
         return NonlinearResult(
             objective=self.problem.sign * verdict.objective,
@@ -123,5 +120,5 @@ class NonlinearFrame(Frame):
             variables=self.problem.named(point.x),
             multipliers=self.problem.multipliers(point.y, point.dual),
             _duals={"y": point.y, "Z": point.dual},
-            **common,
+            **outcome,
         )

@@ -14,7 +14,8 @@ from ..runtime import compiling
 from .text import safe
 
 if TYPE_CHECKING:
-    from ..engine.monitor import Iteration, Run
+    from ..engine.monitor import Run
+    from ..engine.result import Iteration
 
 _EVERY_LINE_UNTIL = 60  # iterations of one phase; after that a line needs some time to have passed
 _PAUSE = 0.5

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Holder = TypeVar("Holder")
+Found = TypeVar("Found")
 
 _LARGEST, _KEPT = 3000, 32  # entries of an array; results of one function
 
@@ -53,6 +55,19 @@ def remembered(key: Callable[..., Any] = lambda *arguments: arguments) -> Callab
         return call
 
     return decorate
+
+
+def once_per_problem(function: Callable[[Holder], Found]) -> Callable[[Holder], Found]:
+    """Keep a function's result with its one argument, which never changes. It goes when that does."""
+    key = f"{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def call(problem: Holder) -> Found:
+        if key not in (known := vars(problem)):
+            known[key] = function(problem)
+        return known[key]
+
+    return call
 
 
 def sized(length: int) -> np.ndarray:

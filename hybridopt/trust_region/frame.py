@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.frame import Frame
-from ..engine.monitor import built
+from ..engine.frame import Frame, built
+from ..engine.problem import Problem
 from ..engine.protocol import Solver
-from ..engine.result import Result, Status
+from ..engine.result import Outcome, Result, Status
 from ..errors import InputError, NumericalError
 from ..runtime import memory
 from ..validate import real_vector
 from . import solution_file
-from .problem import TTRSPoint, TwoTrustRegion
+from .point import TTRSPoint
+from .quadratic import Quadratic
 from .verify import TTRSVerdict, verify
 
 
@@ -33,7 +34,7 @@ class TTRSResult(Result):
     gap: float
     kkt_residual: float
     violation: float
-    problem: TwoTrustRegion = field(repr=False)
+    problem: Problem = field(repr=False)
     point: TTRSPoint = field(repr=False)
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -46,13 +47,14 @@ class TTRSResult(Result):
 
 
 class TTRSFrame(Frame):
-    def __init__(self, problem: TwoTrustRegion, solver: Solver, tol: float) -> None:
+    def __init__(self, problem: Problem, quadratic: Quadratic, solver: Solver, tol: float) -> None:
         self.problem = self.working = problem
-        self._tol, self._size = tol, len(problem.a)
-        if hasattr(solver, "memory") and TwoTrustRegion in solver.accepts:
+        self._quadratic, self._tol, self._size = quadratic, tol, len(quadratic.a)
+        ball, ellipsoid = quadratic.regions
+        if hasattr(solver, "memory") and type(problem) in solver.accepts:
             memory.require(solver.memory(problem), f"solving this problem with {solver.name}")
-        if problem.delta1 == 0 or problem.delta2 == 0:
-            only = problem.c.copy() if problem.delta1 else np.zeros(self._size)
+        if ball.radius == 0 or ellipsoid.radius == 0:
+            only = ellipsoid.centre.copy() if ball.radius else np.zeros(self._size)
             self.settled = self.assess(TTRSPoint(only, np.zeros(2)))
             self.notes = ("a radius is zero, so at most one point is feasible",)
 
@@ -70,15 +72,15 @@ class TTRSFrame(Frame):
     def assess(self, point: TTRSPoint) -> TTRSVerdict:
         if not isinstance(point, TTRSPoint) or (point.x.shape, point.multipliers.shape) != ((self._size,), (2,)):
             raise NumericalError("it offered something that is not a point of this problem")
-        return verify(self.problem.quadratic, point, self._tol)
+        return verify(self._quadratic, point, self._tol)
 
-    def last_resort(self) -> TTRSVerdict:
+    def last_resort(self, start: object) -> TTRSVerdict:
         return self.assess(TTRSPoint(np.zeros(self._size), np.zeros(2)))
 
     def position(self, point: Any) -> Floats | None:
         return built(point).x.copy() if self._size == 2 else None
 
-    def result(self, verdict: Any, **common: Any) -> TTRSResult:
+    def result(self, verdict: Any, outcome: Outcome) -> TTRSResult:
         infeasible = verdict.status is Status.PRIMAL_INFEASIBLE
         return TTRSResult(
             objective=verdict.objective,
@@ -90,5 +92,5 @@ class TTRSFrame(Frame):
             violation=verdict.violation,
             problem=self.problem,
             point=verdict.point,
-            **common,
+            **outcome,
         )

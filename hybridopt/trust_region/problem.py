@@ -1,6 +1,6 @@
-"""The two-trust-region subproblem, its points and its proofs."""
+"""The two-trust-region subproblem."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class TwoTrustRegion(Problem):
     def frame(self, solver: Solver, tol: float) -> Frame:
         from .frame import TTRSFrame
 
-        return TTRSFrame(self, solver, tol)
+        return TTRSFrame(self, self.quadratic, solver, tol)
 
     def facts(self) -> dict[str, Any]:
         counts = [matrix.nnz if is_sparse(matrix) else np.count_nonzero(matrix) for matrix in (self.A, self.B)]
@@ -80,30 +80,3 @@ class TwoTrustRegion(Problem):
 
     def __repr__(self) -> str:
         return f"<TwoTrustRegion: {len(self.a)} variables, {self.facts()['storage']}>"
-
-
-class Split(NamedTuple):
-    """Divides a part of the feasible set in two: first where `plane @ (1, x) >= 0`, then the rest."""
-
-    plane: Floats
-
-
-class Leaf(NamedTuple):
-    """Bounds f on a part from below by `f + multipliers @ g - sum p_k(x) q_k(x)`.
-
-    `products[k]` has the affine functions p_k and q_k, constant first, which are nonnegative on the part.
-    """
-
-    multipliers: Floats
-    products: Floats | None = None
-
-
-Proof = tuple[Split | Leaf, ...]  # a binary tree, each split before its two subtrees
-
-
-class TTRSPoint(NamedTuple):
-    """A point, its multipliers, and the proof of a lower bound. Without a proof the multipliers serve as one."""
-
-    x: Floats
-    multipliers: Floats
-    proof: Proof = ()

@@ -9,7 +9,7 @@ from ..storage import named
 from ..storage.output import write_json
 from ..storage.source import PathLike, load
 from ..validate import real_array, real_vector
-from .problem import Leaf, Split, TTRSPoint
+from .point import Leaf, Split, TTRSPoint
 
 _FORMAT, _VERSION = "hybridopt-ttrs-solution", 1
 

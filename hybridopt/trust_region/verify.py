@@ -15,7 +15,7 @@ from ..arrays import EPSILON, Floats, norm
 from ..engine.frame import Verdict
 from ..engine.result import Status
 from ..linalg.factor import definite
-from .problem import Leaf, Proof, Split, TTRSPoint
+from .point import Leaf, Proof, Split, TTRSPoint
 from .quadratic import Quadratic, Stationary, shifted
 
 _ROUNDING = 4 * EPSILON  # of the terms that a bound is the sum of; it is taken off the bound

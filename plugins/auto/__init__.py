@@ -1,7 +1,5 @@
 """`auto`: picks a method from the problem's structure, and falls back on failure."""
 
-from typing import Any
-
 from hybridopt.engine.problem import Problem
 from hybridopt.solver import Monitor, NoOptions, Solver, hookimpl
 
@@ -13,7 +11,7 @@ class Auto:
     accepts = (Problem,)
     presolve = "none"
 
-    def solve(self, problem: Problem, options: NoOptions, monitor: Monitor, start: Any) -> None:
+    def solve(self, problem: Problem, options: NoOptions, monitor: Monitor, start: object) -> None:
         from .attempts import solve
 
         solve(problem, monitor, start)

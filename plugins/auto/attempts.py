@@ -2,30 +2,76 @@
 
 import math
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 from hybridopt.conic.problem import ConeProblem
-from hybridopt.conic.sdp.problem import SDP
 from hybridopt.engine import registry
+from hybridopt.engine.attempts import delegate
 from hybridopt.engine.monitor import Watcher
-from hybridopt.engine.pipeline import delegate
 from hybridopt.engine.problem import Problem
 from hybridopt.engine.progress import Rate
+from hybridopt.engine.result import Status
 from hybridopt.errors import TooLargeError
 from hybridopt.runtime import compiling, speed
 from hybridopt.solver import Monitor
 
-from .choice import Choice
-from .cones import affords_sdp_methods, choose_with_cones, is_large
+from .rules import Choice, choices
+from .survey import LARGE, Survey
 
+_AFFORDABLE = 2e10  # operations of a lifted iteration, up to which the methods for SDPs are a fallback
 _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
-_PATIENCE, _LEAST_STEPS, _MOST_STEPS = 0.1, 100, 600  # of a budget of steps, before their rate is judged
+_PATIENCE = 0.1  # of a budget of steps, before their rate is judged
+_LEAST_STEPS = 100  # before that
+_MOST_STEPS = 600  # unless the error is already close
 _TRUST = 0.5  # of the budget, since the rate tends to slow
 _NEAR = 5.0  # times the tolerance
 # A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.
-_GRACE, _GRACE_SHARE = 3.0, 3.0
-_ASSURED_STEPS = 40  # of a fallback when there is no answer yet, however soon the first method gave up
+_GRACE = 3.0
+_GRACE_SHARE = 3.0
+
+
+class Fallback(NamedTuple):
+    method: str
+    reason: str
+    applies: Callable[[Monitor, set[str]], bool]  # given the methods that the rules chose
+    share: float  # of the time allowed
+    assured_steps: int = 0  # however soon the first method gave up
+
+
+def _is_far(monitor: Monitor) -> bool:
+    return monitor.best_error > _CLOSE
+
+
+def _suits_barrier(monitor: Monitor) -> bool:
+    return monitor.tol >= _BARRIER_LIMIT
+
+
+FALLBACKS = (
+    Fallback(
+        "conic",
+        "its embedding needs no feasible point",
+        lambda m, tried: _is_far(m) and "conic" not in tried,
+        2,
+        40,
+    ),
+    Fallback(
+        "ipm",
+        "it follows another path",
+        lambda m, tried: _is_far(m) and tried & {"conic", "ipm", "inexact"} == {"conic"},
+        1,
+        40,
+    ),
+    Fallback(
+        "sdpcut",
+        "it follows another path",
+        lambda m, tried: _is_far(m) and _suits_barrier(m) and "sdpcut" not in tried,
+        3,
+    ),
+    Fallback("sdpcut", "it may finish from there", lambda m, tried: not _is_far(m) and _suits_barrier(m), 1),
+    Fallback("hybrid", "it may finish from there", lambda m, tried: not _is_far(m), 1),
+)
 
 
 def _clock() -> float:
@@ -38,8 +84,8 @@ def _deadline(seconds: float) -> Watcher:
     return lambda point, error: _clock() > end
 
 
-def _after_steps(monitor: Monitor, watcher: Watcher) -> Watcher:
-    last = monitor.run.iterations + _ASSURED_STEPS
+def _after_steps(monitor: Monitor, steps: int, watcher: Watcher) -> Watcher:
+    last = monitor.run.iterations + steps
     return lambda point, error: monitor.run.iterations > last and watcher(point, error)
 
 
@@ -47,7 +93,7 @@ def _while_fast_enough(monitor: Monitor, budget: float) -> Watcher:
     """Stop once the steps that are still needed, at the rate so far, would cost more than the next method."""
     first, rate = monitor.run.iterations, Rate()
 
-    def is_too_slow(point: Any, error: float) -> bool:
+    def is_too_slow(point: object, error: float) -> bool:
         rate.observe(steps := monitor.run.iterations - first, error)
         patience = max(_PATIENCE * budget, _LEAST_STEPS)
         is_due = steps >= (patience if rate.best <= _CLOSE else min(patience, _MOST_STEPS))
@@ -62,47 +108,40 @@ def _allowance(monitor: Monitor, choice: Choice) -> Watcher | None:
     return _deadline(speed.seconds_for(choice.work)) if choice.work < math.inf else None
 
 
-def solve(problem: Problem, monitor: Monitor, start: Any) -> None:
-    if not isinstance(problem, SDP | ConeProblem):
+def solve(problem: Problem, monitor: Monitor, start: object) -> None:
+    if not isinstance(problem, ConeProblem):
         specific = {name: solver for name, solver in registry.methods().items() if Problem not in solver.accepts}
         able = [name for name, solver in specific.items() if isinstance(problem, solver.accepts)]
         monitor.note(f"auto: {able[0]}, because it is the method for a {type(problem).__name__}")
         delegate(monitor, able[0], start=start)
         return
-    began, refusals, tried = _clock(), [], set()
-    for choice in choose_with_cones(problem):
-        if choice.method not in tried:
-            tried.add(choice.method)
-            refusals.append(_attempt(monitor, choice, start, _allowance(monitor, choice)))
-        if monitor.finished or _is_at_its_limit(problem, monitor, choice):
+    began, survey, refusals = _clock(), Survey(problem), []
+    for choice in choices(survey):
+        refusals.append(_attempt(monitor, choice, start, _allowance(monitor, choice)))
+        if monitor.finished or _is_at_its_limit(survey, monitor, choice):
             return
     if None not in refusals:
         raise next(filter(None, refusals))
     # The other methods get no nearer to a proof of infeasibility than the embedding does.
-    if not affords_sdp_methods(problem) or monitor.details.get("seems") == "infeasible":
+    seems_infeasible = monitor.keeper.suspected is monitor.frame.status(Status.PRIMAL_INFEASIBLE)
+    if seems_infeasible or (survey.is_conic and survey.lifted.step > _AFFORDABLE):
         return
-    allowed = (spent := _clock() - began) + min(_GRACE, _GRACE_SHARE * spent)
-    if monitor.best_error > _CLOSE and "conic" not in tried:
-        watcher = _after_steps(monitor, _deadline(2 * allowed))
-        _attempt(monitor, Choice("conic", "its embedding needs no feasible point"), start, watcher)
-    elif monitor.best_error > _CLOSE and not tried & {"ipm", "inexact"}:
-        _attempt(
-            monitor, Choice("ipm", "it follows another path"), start, _after_steps(monitor, _deadline(allowed))
-        )
-    for method in ("sdpcut", "hybrid") if monitor.tol >= _BARRIER_LIMIT else ("hybrid",):
-        if monitor.best_error <= _CLOSE:
-            _attempt(monitor, Choice(method, "it may finish from there"), start, _deadline(allowed))
-        elif method == "sdpcut" and method not in tried:
-            _attempt(monitor, Choice(method, "it follows another path"), start, _deadline(3 * allowed))
+    allowed, used = (spent := _clock() - began) + min(_GRACE, _GRACE_SHARE * spent), set()
+    for method, reason, applies, share, steps in FALLBACKS:
+        if method not in used and applies(monitor, survey.tried):
+            used.add(method)
+            _attempt(
+                monitor, Choice(method, reason), start, _after_steps(monitor, steps, _deadline(share * allowed))
+            )
 
 
-def _is_at_its_limit(problem: SDP | ConeProblem, monitor: Monitor, choice: Choice) -> bool:
+def _is_at_its_limit(survey: Survey, monitor: Monitor, choice: Choice) -> bool:
     """Where rounding stops Newton's method just short, it stops the other methods too, after as long again."""
-    is_near = monitor.best_error <= _NEAR * monitor.tol and monitor.tol >= _BARRIER_LIMIT
-    return is_near and choice.method == "conic" and is_large(problem)
+    is_near = monitor.best_error <= _NEAR * monitor.tol and _suits_barrier(monitor) and choice.method == "conic"
+    return is_near and (survey.native if survey.is_conic else survey.lifted).step > LARGE
 
 
-def _attempt(monitor: Monitor, choice: Choice, start: Any, watcher: Watcher | None) -> TooLargeError | None:
+def _attempt(monitor: Monitor, choice: Choice, start: object, watcher: Watcher | None) -> TooLargeError | None:
     """Run one method unless the run is over; return its refusal if it does not fit in memory."""
     if monitor.finished:
         return None
@@ -110,9 +149,11 @@ def _attempt(monitor: Monitor, choice: Choice, start: Any, watcher: Watcher | No
     so_far = f"the best error so far is {error:.0e} and " if error < float("inf") else ""
     monitor.note(f"auto: {choice.method}, because {so_far}{choice.reason}")
     # A first-order method's point lies on the boundary, from which Newton's method starts worse than from afar.
-    resume = error <= _CLOSE and (monitor.run.method != "blockdecomp" or choice.method == "hybrid")
+    resume = error <= _CLOSE and (monitor.keeper.method != "blockdecomp" or choice.method == "hybrid")
     try:
-        delegate(monitor, choice.method, resume=resume, start=start, watcher=watcher)
+        delegate(
+            monitor, choice.method, best.point if resume and (best := monitor.keeper.best) else start, watcher
+        )
     except TooLargeError as refusal:
         monitor.note(str(refusal))
         return refusal

@@ -1,10 +1,12 @@
 """The first-order block-decomposition method, as Iwasaki (2015) states it."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from hybridopt import SDP, Conic
-from hybridopt.solver import Monitor, Solver, hookimpl, option
+from hybridopt.conic.problem import ConeProblem
+from hybridopt.engine.protocol import Estimate
+from hybridopt.solver import ConicPoint, Monitor, Solver, hookimpl, option
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,27 @@ class BlockDecomp:
     summary = "every cone, by first-order steps: one eigendecomposition a step, and no Schur matrix"
     options = BlockDecompOptions
     accepts = (SDP, Conic)
+    form = Conic
 
-    def memory(self, problem: SDP) -> float:
-        return 8.0 * 35 * problem.data.layout.length
+    def memory(self, problem: ConeProblem) -> float:
+        return 8.0 * 70 * problem.stated.cones.length
 
-    def solve(self, problem: SDP | Conic, options: BlockDecompOptions, monitor: Monitor, start: Any) -> None:
-        from .loop import Outlet, decompose, decompose_sdp
+    def estimate(self, problem: ConeProblem) -> Estimate:
+        """An SDP in blocks is set against `inexact`, which often needs a fraction of its predicted work."""
+        from hybridopt.conic.costs import projection_flops
+        from hybridopt.conic.sdp.data import SDPData
 
-        if isinstance(problem, SDP):
-            decompose_sdp(problem.data, options, monitor, start)
-        else:
-            decompose(problem.conic, options, monitor, start, Outlet())
+        data = problem.stated
+        if isinstance(data, SDPData):
+            return Estimate(projection_flops(data.cones, len(data.entries.value)), 2000)
+        return Estimate(projection_flops(data.cones, data.A.nnz), 250)
+
+    def solve(
+        self, problem: Conic, options: BlockDecompOptions, monitor: Monitor, start: ConicPoint | None
+    ) -> None:
+        from .loop import decompose
+
+        decompose(problem.conic, options, monitor, start)
 
 
 @hookimpl

@@ -1,7 +1,6 @@
 """The loop: batches of first-order steps, with a look at the weights and the rate after each."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,20 +8,16 @@ from hybridopt.arrays import norm
 from hybridopt.conic.costs import projection_flops
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.point import ConicPoint
-from hybridopt.conic.presolve import presolved
-from hybridopt.conic.sdp.as_conic import AsConic
-from hybridopt.conic.sdp.data import SDPData
-from hybridopt.conic.verify import slack_of
 from hybridopt.engine.progress import Rate
 from hybridopt.runtime import threads
-from hybridopt.solver import Monitor, Point
+from hybridopt.solver import Monitor
 
 from . import BlockDecompOptions
 from .balance import Balance
 from .extragradient import Extragradient
 from .metric import Metric
 from .reflection import Reflection
-from .reporter import Outlet, Reporter
+from .reporter import Reporter
 from .sample import Sample
 from .terms import Terms
 
@@ -33,14 +28,12 @@ _FAR_OUT = 1e18
 _NEWTON_FROM, _NEWTON_ERROR, _STALLED = 300, 1e-2, 1.5  # steps; an error; predicted steps for each one taken
 
 
-def decompose(
-    problem: ConicData, options: BlockDecompOptions, monitor: Monitor, start: ConicPoint | None, outlet: Outlet
-) -> None:
+def decompose(problem: ConicData, options: BlockDecompOptions, monitor: Monitor, start: ConicPoint | None) -> None:
     cones = problem.cones
     is_small = np.max(cones.sizes[cones.is_matrix], initial=0) < _BLAS_THREADS_FROM
     with threads.limit_blas(1 if is_small else threads.count()):
         terms = Terms(problem, is_wanted=not options.is_printed)
-        _iterate(terms, options, Reporter(terms, monitor, outlet), monitor, start)
+        _iterate(terms, options, Reporter(terms, monitor), monitor, start)
 
 
 def _iterate(
@@ -60,7 +53,7 @@ def _iterate(
     first = (
         ConicPoint(np.zeros(len(problem.q)), np.zeros(len(problem.b))) if start is None else terms.reduce(start)
     )
-    method.restart(first.x, first.y if start is None else slack_of(problem, first), first.y)
+    method.restart(first.x, first.y if start is None else problem.slack(first), first.y)
     rate, steps, next_ray, next_newton, earlier = Rate(), 0, _RAY_FROM, _NEWTON_FROM, None
     for _ in monitor.iterations(_BATCHES * _BATCH // batch):
         sample = method.advance(taken := 1 + monitor.spend(batch - 1))
@@ -75,7 +68,7 @@ def _iterate(
         if is_stalled and options.finish and steps >= next_newton and reporter.error < _NEWTON_ERROR:
             better, next_newton = _finish(terms, metric, sample, reporter, monitor, steps), 2 * steps
             if better is not None:
-                method.restart(better.x, slack_of(problem, better), better.y)
+                method.restart(better.x, problem.slack(better), better.y)
         elif options.dynamic and balance.follow(sample, steps):
             method.restart(sample.x, sample.s, sample.y)
 
@@ -120,14 +113,3 @@ def _finish(
             break
     monitor.phase = phase
     return None if best is None else terms.reduce(best.point())
-
-
-def decompose_sdp(problem: SDPData, options: BlockDecompOptions, monitor: Monitor, start: Point | None) -> None:
-    form = AsConic(problem)
-    chain = presolved(form.conic, "sparse")
-
-    def export(point: ConicPoint) -> Any:
-        return form.restore(chain.restore(point))
-
-    outlet = Outlet(export, lambda value: chain.after.units.objective(value) - problem.units.offset)
-    decompose(chain.after, options, monitor, None if start is None else chain.reduce(form.reduce(start)), outlet)

@@ -1,8 +1,6 @@
 """Estimating a sample's error, and handing it to the monitor."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,16 +16,9 @@ _NEARLY = 1e-2  # of a ray's gain: a miss from which it is worth sharpening
 _LOOK_AGAIN = 0.6  # of the estimate at the last verification, at most
 
 
-class Outlet(NamedTuple):
-    """Maps a point and an objective to those of the problem that the frame gave."""
-
-    point: Callable[[ConicPoint], Any] = lambda point: point
-    objective: Callable[[float], float] = lambda value: value
-
-
 class Reporter:
-    def __init__(self, terms: Terms, monitor: Monitor, outlet: Outlet) -> None:
-        self._terms, self._monitor, (self._export, self._stated) = terms, monitor, outlet
+    def __init__(self, terms: Terms, monitor: Monitor) -> None:
+        self._terms, self._monitor = terms, monitor
         self._next_look, self.error = _PESSIMISM * monitor.tol, math.inf
 
     def report(self, sample: Sample, terms: Terms | None = None, **values: float) -> bool:
@@ -39,13 +30,13 @@ class Reporter:
         primal, dual = norm(units.primal * sample.miss), norm(units.dual * sample.residual)
         self.error = float(np.max([primal, dual, abs(gap[0]) / scale, abs(gap[1]) / scale]))
 
-        def point() -> Any:
-            return self._export(terms.restore(sample.point()))
+        def point() -> ConicPoint:
+            return terms.restore(sample.point())
 
         if monitor.tol < self.error <= self._next_look:
             verified = monitor.check(point).error
             self._next_look = self.error * min(_LOOK_AGAIN, monitor.tol / max(verified, monitor.tol))
-        objectives = [self._stated(value) for value in (objective, objective + gap[0])]
+        objectives = objective, objective + gap[0]
         return monitor.report(point, self.error, *objectives, primal_error=primal, dual_error=dual, **values)
 
     def seems_a_ray(self, x: Floats, s: Floats, y: Floats) -> bool:
@@ -56,4 +47,4 @@ class Reporter:
     def offer_rays(self, x: Floats, y: Floats) -> None:
         for ray in (ConicPoint(0 * x, y, is_ray=True), ConicPoint(x, 0 * y, is_ray=True)):
             if not self._monitor.finished:
-                self._monitor.check(self._export(self._terms.restore(ray)))
+                self._monitor.check(self._terms.restore(ray))

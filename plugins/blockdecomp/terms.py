@@ -12,7 +12,7 @@ from hybridopt.arrays import Flags, Floats, Ints, pointers, spread, sums
 from hybridopt.cones.kinds import Kind
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.point import ConicPoint
-from hybridopt.conic.presolve.step import Step
+from hybridopt.conic.transforms.chain import ConicTransform
 from hybridopt.runtime.jit import tight_inner
 
 
@@ -68,7 +68,7 @@ def _maxima(problem: ConicData, is_inequality: Flags) -> _Maxima:
     return _Maxima(t[is_valid], x[is_valid], *pairs)
 
 
-class Terms(Step):
+class Terms(ConicTransform):
     """`after` lacks the terms' rows and their variables t. Its objective lacks `kinks`."""
 
     def __init__(self, before: ConicData, is_wanted: bool = True) -> None:

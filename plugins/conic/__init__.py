@@ -1,10 +1,11 @@
 """A primal-dual interior-point method for every cone, on a homogeneous embedding that keeps P."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from hybridopt import Conic
-from hybridopt.solver import Monitor, Solver, hookimpl, option
+from hybridopt.conic.problem import ConeProblem
+from hybridopt.engine.protocol import Estimate
+from hybridopt.solver import ConicPoint, Monitor, Solver, hookimpl, option
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,12 @@ class ConicMethod:
     options = ConicOptions
     accepts = (Conic,)
 
-    def solve(self, problem: Conic, options: ConicOptions, monitor: Monitor, start: Any) -> None:
+    def estimate(self, problem: ConeProblem) -> Estimate | None:
+        from .estimate import estimate
+
+        return estimate(problem.stated)
+
+    def solve(self, problem: Conic, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
         from .loop import follow_path
 
         follow_path(problem.conic, options, monitor, start)

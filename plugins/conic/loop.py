@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-import numpy as np
-
 from hybridopt.arrays import norm
+from hybridopt.conic.costs import NT_BLOCK_WORK, cubes
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.sides import choose_sides
 from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
+from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.engine.progress import Progress
+from hybridopt.engine.result import Status
 from hybridopt.solver import Monitor, NumericalError
 
 from . import ConicOptions
 from .embedding import Iterate, Residuals
 from .newton import Directions
-from .rays import RayWatch
 from .singular import null_rays, unused_variables
 from .start import first_iterate, stationary_point
 from .steps import advance, predictor_corrector
@@ -24,12 +24,14 @@ from .steps import advance, predictor_corrector
 _ITERATIONS = 200
 _GAIN = 0.9  # a measure improves when it falls to this share of its best
 _PATIENCE = 8  # iterations in which nothing improves
-# At such an error, with such a factorisation and so short a step, only rounding is left, and waiting is dear.
-_ENDGAME, _COSTLY, _SHORT, _COSTLY_PATIENCE = 1e-6, 1e9, 0.2, 1
+# Stop after one stalled step near the end when factorisations are expensive.
+_ENDGAME = 1e-6  # an error that is near the end
+_COSTLY = 1e9  # operations of an expensive factorisation
+_SHORT = 0.2  # a step that has stalled
 _SUSPECT = 3  # refinements of one solve, from which its equations may have no solution
 _FAR = 1e-4  # a run that ends with a greater error may have had such equations all along
 
-_BLOCK_WORK = 40  # operations of an iteration, for each cube of a matrix cone's order
+_NEAR_RAY = 1e-3  # of tau beside kappa
 _LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
 
@@ -41,9 +43,7 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
     system = NewtonSystem(problem, sides)
     scalings, progress = system.scalings, Progress(_GAIN)
     monitor.details.update(factor_entries=system.factor_entries, matrix_variables=int(sides.as_variable.sum()))
-    if not monitor.affords(
-        system.flops + _BLOCK_WORK * float(np.sum(problem.cones.sizes[problem.cones.is_matrix] ** 3.0))
-    ):
+    if not monitor.affords(system.flops + NT_BLOCK_WORK * cubes(problem.cones)):
         return
     extra = options.correctors
     if extra is None:
@@ -55,12 +55,16 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
         rays, has_searched = RayWatch(problem, monitor), False
         for _ in monitor.iterations(_ITERATIONS):
             residuals = Residuals(problem, point)
-            rays.watch(point, residuals)
+            if point.tau <= point.kappa:
+                rays.watch_multipliers(point.z, -float(problem.b @ point.z), problem.transposed @ point.z)
+                rays.watch_variables(
+                    point.x, float(problem.q @ point.x), norm(residuals.z + point.tau * problem.b)
+                )
             if _report(monitor, point, residuals, step=length, refinements=refinements):
                 return
             progress.observe(residuals.error, (norm(residuals.x) + norm(residuals.z)) / point.size)
             is_spent = progress.best < _ENDGAME and system.flops > _COSTLY and length < _SHORT
-            if progress.idle >= (_COSTLY_PATIENCE if is_spent else _PATIENCE) or not point.gap > _LEAST_GAP:
+            if progress.idle >= (1 if is_spent else _PATIENCE) or not point.gap > _LEAST_GAP:
                 break
             try:
                 directions = Directions(problem, system, point, residuals)
@@ -77,7 +81,10 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
             scalings.update(scalings.centre(), scalings.centre())
             system.factor(1.0)
             _offer(monitor, null_rays(problem, system))
-    rays.finish(point)
+    rays.finish()
+    if point.tau < _NEAR_RAY * point.kappa and not monitor.finished:
+        is_infeasible = problem.b @ point.z < problem.q @ point.x
+        monitor.suspect(Status.PRIMAL_INFEASIBLE if is_infeasible else Status.DUAL_INFEASIBLE)
 
 
 def _offer(monitor: Monitor, rays: Iterator[ConicPoint]) -> bool:

@@ -12,7 +12,7 @@ and `tau dkappa + kappa dtau = -c_kappa`.
 from hybridopt.arrays import Floats, largest, norm
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.refinement import refined_solve
-from hybridopt.conic.newton.system import NewtonSystem, Step
+from hybridopt.conic.newton.system import Direction, NewtonSystem
 
 from .embedding import Iterate, Residuals
 
@@ -37,7 +37,7 @@ class Directions:
         self._along_tau = self._solve(1.0, 2 * self._held, _FINE)
         self._stiffness = self._gap - self._work(self._along_tau)
 
-    def _solve(self, share: float, c: Floats, accuracy: float) -> Step:
+    def _solve(self, share: float, c: Floats, accuracy: float) -> Direction:
         allowed, residuals = (accuracy * self._sizes[0], accuracy * self._sizes[1]), self._residuals
         step, count = refined_solve(
             self._problem, self._system, -share * residuals.x, -share * residuals.z, c, allowed
@@ -45,7 +45,7 @@ class Directions:
         self.refinements += count
         return step
 
-    def _work(self, step: Step) -> float:
+    def _work(self, step: Direction) -> float:
         return float(self._residuals.x @ step.x - self._residuals.z @ step.z)
 
     def _direction(self, share: float, c: Floats, c_kappa: float, accuracy: float) -> Iterate:

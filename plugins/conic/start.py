@@ -7,7 +7,6 @@ from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.refinement import refined_solve
 from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
-from hybridopt.conic.verify import slack_of
 
 from .embedding import Iterate, Residuals
 
@@ -30,7 +29,7 @@ def first_iterate(problem: ConicData, system: NewtonSystem, start: ConicPoint | 
     height = _dual_height(problem)
     cold = Iterate(np.zeros(len(problem.q)), centre, height * centre, 1.0, height)
     if start is not None:
-        given = Iterate(start.x, slack_of(problem, start), start.y, 1.0, 0.0)
+        given = Iterate(start.x, problem.slack(start), start.y, 1.0, 0.0)
         for share in np.logspace(-10, -1, 10):
             warm = given.plus(share, cold)
             mu = float(warm.s @ warm.z) / max(scalings.degree, 1)

@@ -10,8 +10,8 @@ from hybridopt.arrays import Floats, largest
 from hybridopt.blocks import spectral
 from hybridopt.blocks.layout import Layout
 from hybridopt.conic.sdp.data import SDPData
-from hybridopt.engine.monitor import built
-from hybridopt.engine.pipeline import run_phase
+from hybridopt.engine.attempts import run_phase
+from hybridopt.engine.frame import built
 from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
 from hybridopt.solver import Monitor, Point

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hybridopt.conic.sdp.data import SDPData
+from hybridopt.conic.problem import ConeProblem
 from hybridopt.conic.sdp.problem import SDP
-from hybridopt.conic.sdp.structure.coupling import sparse_schur
+from hybridopt.engine.protocol import Estimate
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
+
+from .estimate import estimate, schur_bytes
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,6 @@ class InexactOptions(IPMOptions):
     )
 
 
-def schur_bytes(problem: SDPData) -> float:
-    sparse = sparse_schur(problem)
-    return 8.0 * len(problem.c) ** 2 if sparse is None else 50.0 * sparse.entries
-
-
-def iteration_flops(problem: SDPData, is_factored: bool) -> float:
-    return is_factored * len(problem.c) ** 3 / 3 + 10 * float((problem.layout.psd_orders**3.0).sum())
-
-
 class IPM:
     name = "ipm"
     summary = "primal-dual interior point: HKM predictor-corrector with direct Schur solves"
@@ -53,6 +46,9 @@ class IPM:
     def memory(self, problem: SDP) -> float:
         return schur_bytes(problem.data) + 8.0 * 14 * problem.data.layout.length
 
+    def estimate(self, problem: ConeProblem) -> Estimate:
+        return estimate(problem.stated)
+
     def solve(self, problem: SDP, options: IPMOptions, monitor: Monitor, start: Point | None) -> None:
         from hybridopt.blocks.schur.dense import SchurAssembler
         from hybridopt.conic.sdp.operator import Operator
@@ -60,7 +56,7 @@ class IPM:
         from .direct import DirectSolver
         from .loop import follow_path
 
-        if not monitor.affords(iteration_flops(problem.data, sparse_schur(problem.data) is None)):
+        if not monitor.affords(self.estimate(problem).step):
             return
         operator, assembler = Operator(problem.data), SchurAssembler.of(problem.data)
         with assembler.thread_policy():
@@ -78,6 +74,10 @@ class Inexact:
     def memory(self, problem: SDP) -> float:
         return 8.0 * 18 * problem.data.layout.length
 
+    def estimate(self, problem: ConeProblem) -> Estimate:
+        """The work on the blocks alone, since that of conjugate gradients cannot be foreseen."""
+        return estimate(problem.stated, with_factor=False)
+
     def solve(self, problem: SDP, options: InexactOptions, monitor: Monitor, start: Point | None) -> None:
         from hybridopt.blocks.schur.dense import SchurAssembler
         from hybridopt.conic.sdp.operator import Operator
@@ -85,7 +85,7 @@ class Inexact:
         from .inexact import InexactSolver
         from .loop import follow_path
 
-        if not monitor.affords(iteration_flops(problem.data, False)):
+        if not monitor.affords(self.estimate(problem).step):
             return
         operator, assembler = Operator(problem.data), SchurAssembler.of(problem.data)
         schur = InexactSolver(problem.data, operator, assembler, options, monitor)

@@ -17,9 +17,10 @@ from hybridopt.linalg.cg import Map, conjugate_gradients
 from hybridopt.runtime import memory
 from hybridopt.solver import Monitor, NumericalError
 
-from . import InexactOptions, schur_bytes
+from . import InexactOptions
 from .costs import kernel_costs, thesis_costs
 from .direct import DirectSolver
+from .estimate import schur_bytes
 from .iterate import Iterate, Residuals
 from .preconditioners import MatrixFree
 from .projection import Projection

@@ -1,9 +1,9 @@
 """The path-following loop, which `ipm` and `inexact` share."""
 
+from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.operator import Operator
 from hybridopt.conic.sdp.point import Point
-from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.errors import NumericalError
 from hybridopt.solver import Monitor
 
@@ -33,8 +33,8 @@ def follow_path(
     rays = RayWatch(problem, monitor)
     for _ in monitor.iterations(_ITERATIONS):
         residuals = Residuals(point, problem.units)
-        rays.watch_dual(point.dual, residuals.dual_objective, operator.c - residuals.dual)
-        rays.watch_variables(point.x, residuals.objective, residuals.slack_norm)
+        rays.watch_multipliers(point.dual, residuals.dual_objective, operator.c - residuals.dual)
+        rays.watch_variables(point.x, residuals.objective, rays.constant_size + residuals.slack_norm)
         if _report(monitor, point, residuals, step, schur):
             return
         if stall.is_reached(point, residuals, step):

@@ -6,9 +6,9 @@ import numpy as np
 
 from hybridopt.arrays import norm
 from hybridopt.blocks import spectral
+from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.factored import FactoredPoint
-from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.engine.progress import Progress
 from hybridopt.linalg.lanczos import Lanczos
 from hybridopt.solver import Monitor, Point
@@ -112,7 +112,7 @@ def _offer_rays(monitor: Monitor, point: Lagrangian) -> None:
         drift = Lagrangian(point.model, point.factor, 0 * point.x, _FAR * point.model.size).variables()
         rays = RayWatch(problem, monitor)
         rays.offer_variables(drift)
-        rays.offer_dual(point.snapshot()().expanded(problem).dual)
+        rays.offer_multipliers(point.snapshot()().expanded(problem).dual)
 
 
 def _forcing(point: Lagrangian, aim: float) -> float:

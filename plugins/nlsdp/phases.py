@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from hybridopt.arrays import Floats, largest, norm
+from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.point import Point
-from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
 from hybridopt.nonlinear import starting
@@ -98,8 +98,8 @@ def solve_linear(problem: SDPData, options: NLSDPOptions, monitor: Monitor, firs
 
     def report(point: Iterate, error: float, **columns: float) -> bool:
         x, objective, bound = point.values.x, point.values.objective, float(constant @ point.dual)
-        rays.watch_dual(point.dual, bound, problem.c - point.residual)
-        rays.watch_variables(x, objective, point.largest_lift)
+        rays.watch_multipliers(point.dual, bound, problem.c - point.residual)
+        rays.watch_variables(x, objective, rays.constant_size + point.largest_lift)
         return monitor.report(Point(x, point.dual, point.matrix), error, objective, bound, **columns)
 
     point = start.lifted(functions, values) if first is None else start.resumed(functions, values, first.dual)

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hybridopt.conic.sdp.problem import SDP
+from hybridopt.engine.protocol import Estimate
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
+
+_STEPS = 28  # of a typical solve
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,14 @@ class SDPCut:
 
         slack = sparse_slack(problem.data)
         return 16.0 * len(problem.c) ** 2 + (80.0 * problem.data.layout.length if slack is None else slack.bytes)
+
+    def estimate(self, problem: SDP) -> Estimate | None:
+        """On dense blocks it is slower than `ipm`."""
+        from hybridopt.conic.costs import SMALL_MATRICES
+        from hybridopt.conic.sdp.structure.slack import sparse_slack
+
+        slack = sparse_slack(problem.data)
+        return None if slack is None else Estimate(SMALL_MATRICES * slack.flops + len(problem.c) ** 3 / 3, _STEPS)
 
     def solve(self, problem: SDP, options: SDPCutOptions, monitor: Monitor, start: Point | None) -> None:
         from .phases import solve

@@ -23,7 +23,7 @@ _PATIENCE = 6  # Newton steps crawl near a curved boundary, so after this many t
 _NEAR = 2.0  # a dual point with at most this multiple of the centre's gap ends the centring
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     x: Floats
     decrement: float
     force: float  # the 1 / mu for which this is also the Newton step of `c'x / mu` plus the barrier
@@ -51,7 +51,7 @@ class Cut:
         gap = math.sqrt(self.order * abs(c @ system.descent))
         self._place(float(c @ system.point.x), gap, _FIRST_WEIGHT * self.order)
 
-    def place_next(self, objective: float, step: Step, bound: Bound | None) -> None:
+    def place_next(self, objective: float, step: NewtonStep, bound: Bound | None) -> None:
         central_gap = self.order * (self.level - objective) / self.weight
         gap = min(self.order / step.force if step.force > 0 else central_gap, bound.gap if bound else math.inf)
         weight = self.weight
@@ -61,12 +61,12 @@ class Cut:
             weight /= _ADAPTATION
         self._place(objective, gap, min(max(weight, _LEAST_WEIGHT * self.order), _MOST_WEIGHT * self.order))
 
-    def newton_step(self, c: Floats, system: NewtonSystem) -> Step:
+    def newton_step(self, c: Floats, system: NewtonSystem) -> NewtonStep:
         """The cut adds a rank-one term to the Hessian, so the step combines the two that are known."""
         room = self.level - c @ system.point.x
         force = (room + c @ system.centring) / (room * room / self.weight + c @ system.descent)
         x = system.centring - force * system.descent
-        return Step(x, math.sqrt(abs((system.g - self.weight / room * c) @ x)), float(force))
+        return NewtonStep(x, math.sqrt(abs((system.g - self.weight / room * c) @ x)), float(force))
 
     def count_step(self) -> None:
         self.steps += 1
@@ -74,7 +74,7 @@ class Cut:
         if adapts and self.steps % _PATIENCE == 0:
             self.weight = max(1.0, self.weight / 2)
 
-    def is_centred(self, step: Step, bound: Bound | None) -> bool:
+    def is_centred(self, step: NewtonStep, bound: Bound | None) -> bool:
         if self.steps == self.options.wmax:
             return True
         if self.options.wtol is not None:

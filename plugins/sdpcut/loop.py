@@ -12,7 +12,7 @@ from hybridopt.errors import NumericalError
 from . import SDPCutOptions
 from .barrier import Barrier, Interior, NewtonSystem
 from .bend import bent
-from .cuts import QUADRATIC_REGION, Cut, Step
+from .cuts import QUADRATIC_REGION, Cut, NewtonStep
 from .dual import Bound, best_bound
 from .linesearch import BarrierLine, bisection_step, damped_step, exact_step, step_on_matrices
 
@@ -74,7 +74,7 @@ def _is_stuck(objectives: list[float]) -> bool:
     return len(recent) == _IDLE_STEPS and max(recent) - min(recent) <= 100 * math.ulp(recent[-1])
 
 
-def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Step) -> float:
+def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: NewtonStep) -> float:
     operator, point, options = barrier.operator, system.point, cut.options
     if options.line_search == "damped":
         return damped_step(step.decrement)
@@ -94,7 +94,7 @@ def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Step) -
     return (bisection_step if bisect else exact_step)(line, _SEARCH_TOLERANCE)
 
 
-def _advance(barrier: Barrier, point: Interior, cut: Cut, step: Step, length: float) -> Interior:
+def _advance(barrier: Barrier, point: Interior, cut: Cut, step: NewtonStep, length: float) -> Interior:
     for _ in range(_RETREATS):
         x = point.x + length * step.x
         if barrier.operator.c @ x < cut.level and (moved := barrier.interior(x)) is not None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.blocks.entries import Entries
+from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.point import Point
-from hybridopt.conic.sdp.rays import RayWatch
 from hybridopt.conic.sdp.structure.slack import sparse_slack
 from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
@@ -141,7 +141,7 @@ def _report_states(
     """Report each iterate, and yield it."""
     units = barrier.units
     for x, objective, bound, cut, decrement in _states(barrier, first, options, monitor):
-        rays.watch_variables(x, objective)
+        rays.watch_variables(x, objective, rays.constant_size)
         error, lower, spent = math.inf, math.nan, False
         if bound is not None:
             lower, scale = bound.value, units.gap_scale(objective, bound.value)
@@ -183,7 +183,9 @@ def _find_interior(
             return x
         if bound is not None and bound.value > bound.gap:
             ray = lifted.form.point(x, dual_matrix(lifted, bound))
-            RayWatch(problem, monitor).offer_dual((ray if isinstance(ray, Point) else ray.expanded(problem)).dual)
+            RayWatch(problem, monitor).offer_multipliers(
+                (ray if isinstance(ray, Point) else ray.expanded(problem)).dual
+            )
             if monitor.finished or bound.gap < _SETTLED * bound.value:
                 return None
         best = partial(dual_point, barrier, x, None)

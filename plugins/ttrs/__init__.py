@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from hybridopt.solver import Monitor, Solver, hookimpl, option
-from hybridopt.trust_region.problem import TTRSPoint, TwoTrustRegion
+from hybridopt.trust_region.point import TTRSPoint
+from hybridopt.trust_region.problem import TwoTrustRegion
 from hybridopt.validate import is_sparse
 
 _DENSE_COPIES, _VECTORS = 4, 400

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.trust_region.problem import Leaf, Split
+from hybridopt.trust_region.point import Leaf, Split
 from hybridopt.trust_region.quadratic import Quadratic, Stationary
 from hybridopt.trust_region.verify import leaf_bound
 

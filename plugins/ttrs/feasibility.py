@@ -3,7 +3,7 @@
 import numpy as np
 
 from hybridopt.arrays import Floats, norm
-from hybridopt.trust_region.problem import TTRSPoint
+from hybridopt.trust_region.point import TTRSPoint
 from hybridopt.trust_region.quadratic import Quadratic, Stationary
 from hybridopt.trust_region.single.minimisers import convex_minimiser
 

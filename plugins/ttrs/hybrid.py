@@ -5,7 +5,7 @@ import numpy as np
 from hybridopt.arrays import Floats
 from hybridopt.runtime import memory, threads
 from hybridopt.solver import Monitor
-from hybridopt.trust_region.problem import TTRSPoint
+from hybridopt.trust_region.point import TTRSPoint
 from hybridopt.trust_region.quadratic import Quadratic, Stationary
 from hybridopt.trust_region.single.subspace import SMALL
 

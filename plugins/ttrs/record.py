@@ -8,7 +8,7 @@ import numpy as np
 
 from hybridopt.linalg.factor import definite
 from hybridopt.solver import Monitor
-from hybridopt.trust_region.problem import Leaf, Proof, TTRSPoint
+from hybridopt.trust_region.point import Leaf, Proof, TTRSPoint
 from hybridopt.trust_region.quadratic import Quadratic, Stationary
 from hybridopt.trust_region.verify import kkt_residual, leaf_bound
 

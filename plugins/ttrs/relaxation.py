@@ -23,7 +23,7 @@ from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.problem import SDP
 from hybridopt.engine import pipeline
 from hybridopt.solver import Monitor
-from hybridopt.trust_region.problem import Leaf
+from hybridopt.trust_region.point import Leaf
 from hybridopt.trust_region.quadratic import Quadratic
 
 _SHARPER = 0.03  # an SDP's tolerance, as a share of the gap that is wanted

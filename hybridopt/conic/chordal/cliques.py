@@ -1,11 +1,9 @@
 """The problem with a cone for each clique, and the whole matrices that its solution stands for."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import Floats, Ints, pointers, ranges
+from hybridopt.arrays import Flags, Floats, Ints, pointers, ranges
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.linalg.chordal.completion import completed_factor
@@ -41,7 +39,7 @@ class Cliques:
         self.is_last[order[:-1][np.diff(self.source[order]) == 0]] = False
         self._assemble(data, self.is_last | ~is_part, earlier, later)
 
-    def _assemble(self, data: Triplets, has_data: Any, earlier: Ints, later: Ints) -> None:
+    def _assemble(self, data: Triplets, has_data: Flags, earlier: Ints, later: Ints) -> None:
         rows = np.flatnonzero(has_data)
         rows = rows[np.argsort(self.source[rows], kind="stable")]
         first, last = (np.searchsorted(self.source[rows], data.row, side) for side in ("left", "right"))
@@ -65,7 +63,7 @@ class Cliques:
         """Return the new rows of an old cone."""
         return slice(self.cones.starts[self._firsts[cone]], self.cones.starts[self._firsts[cone + 1]])
 
-    def _entries(self, cone: int) -> tuple[Ints, Ints, Ints, Any]:
+    def _entries(self, cone: int) -> tuple[Ints, Ints, Ints, Flags]:
         """Return each new row's clique, its place in that, and whether it is imaginary."""
         own = self.cones.take(np.arange(self._firsts[cone], self._firsts[cone + 1]))
         return own.by_row(np.arange(len(own.kinds))), *own.entries()
@@ -87,7 +85,7 @@ class Cliques:
         last = last[np.argsort(self.source[last])]
         return vector[last[np.searchsorted(self.source[last], self.source)]]
 
-    def factor(self, cone: int, vector: Floats) -> Any:
+    def factor(self, cone: int, vector: Floats) -> np.ndarray:
         """Return R such that `R R*` has the cliques in `vector`, which agree."""
         split, is_complex = self._splits[cone], self.cones.kinds[self._firsts[cone]] == Kind.HERMITIAN
         tree, (clique, i, j, imaginary) = split.tree, self._entries(cone)

@@ -12,14 +12,22 @@ import numpy as np
 from hybridopt.arrays import Flags, Floats, Ints, sums
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
+from hybridopt.runtime import memory
+from hybridopt.runtime.memo import once_per_problem
+
+from ..costs import NT_BLOCK_WORK
+from ..forms import Data
+from ..sdp.coordinates import conic_entries
+from ..sdp.data import SDPData
 
 if TYPE_CHECKING:
     from hybridopt.linalg.chordal.tree import CliqueTree
 
 _LEAST_ORDER, _DENSEST = 20, 0.35  # of a cone, and of its pattern, to be worth an analysis
 _WORTHWHILE = 0.5  # of the whole cone's cost; cliques take some more iterations
-# In the time of an operation of BLAS: a cone's calls, the work for each cube of its order, and a Schur entry.
-_CALLS, _BLOCK_WORK, _SCHUR_ENTRY = 2e5, 24, 300
+_CALLS = 2e5  # of one cone, in the time of an operation of BLAS
+_SCHUR_ENTRY = 300  # likewise
+_BYTES_A_ROW = 1000  # for the analysis
 _PRIVATE = 3  # cliques that a variable may have on average, and still count as their own
 
 
@@ -41,11 +49,22 @@ class Split(NamedTuple):
     whole_flops: float
 
 
-def plan_splits(data: Triplets) -> list[Split]:
-    cones = data.cones
+def triplets_of(problem: Data) -> Triplets:
+    if isinstance(problem, SDPData):  # no variable counts as free, since a block of free entries is dense anyway
+        return Triplets(*conic_entries(problem), np.ones(len(problem.c) + 1, dtype=bool))
+    constants = np.flatnonzero(problem.b)
+    row, col = np.r_[constants, problem.entry_rows], np.r_[0 * constants, problem.A.indices + 1]
+    is_costly = np.r_[True, (problem.q != 0) | (np.diff(problem.P.indptr) > 0)]
+    return Triplets(problem.cones, row, col, np.r_[problem.b[constants], problem.A.data], is_costly)
+
+
+@once_per_problem
+def splits_of(problem: Data) -> list[Split]:
+    cones = problem.cones
     large = np.flatnonzero(cones.is_matrix & (cones.sizes >= _LEAST_ORDER))
-    if len(large) == 0:
+    if len(large) == 0 or _BYTES_A_ROW * float(cones.sizes[large].sum()) > memory.available():
         return []
+    data = triplets_of(problem)
     uses, splits = np.bincount(data.col, minlength=len(data.is_costly)), []
     order = np.argsort(data.row, kind="stable")
     bounds = np.searchsorted(data.row[order], cones.starts)
@@ -93,18 +112,8 @@ def _split(data: Triplets, cone: int, row: Ints, col: Ints, uses: Ints) -> Split
     def cost(size: int, separator: int, load: float) -> float:
         coordinates = size * size if is_complex else size * (size + 1) / 2
         rows = min(load, coordinates if is_partial else 2 * coordinates) + common
-        blocks = (_BLOCK_WORK + 4 * common) * (4 if is_complex else 1) * size**3
+        blocks = (NT_BLOCK_WORK + 4 * common) * (4 if is_complex else 1) * size**3
         return _CALLS + blocks + rows * rows * (_SCHUR_ENTRY + 2 * (rows - common) / 3)
 
     tree, flops = tree.merged(cost, loads, links)
     return Split(cone, tree, is_partial, flops + common**3 / 3, cost(n, 0, total - common) + common**3 / 3)
-
-
-def cliques_note(splits: list[Split]) -> tuple[str, ...]:
-    if not splits:
-        return ()
-    sizes, rows = (
-        np.concatenate([split.tree.sizes for split in splits]),
-        sum(len(split.tree.order) for split in splits),
-    )
-    return (f"presolve: {rows} rows of sparse blocks split into {len(sizes)} cliques of up to {sizes.max()}",)

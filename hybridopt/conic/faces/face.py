@@ -11,10 +11,10 @@ from hybridopt.cones.catalogue import outside
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 
-from ..certificates import ROUNDING, Proof, proved
 from ..data import ConicData
 from ..point import ConicPoint
-from .steps import Chain, Side, Step
+from ..verify.ray import ROUNDING, Proof, proved
+from .steps import ExposingVector, FacialSteps, Side
 
 _DEFINITE = 1e-10  # the least eigenvalue that counts as positive, beside the terms of the diagonal
 
@@ -30,7 +30,7 @@ class Face:
     side: Side
     lines: tuple[Ints, Ints]
     live: Flags
-    steps: tuple[Step, ...] = ()
+    steps: tuple[ExposingVector, ...] = ()
     before: "Face | None" = None
 
     @staticmethod
@@ -70,17 +70,17 @@ class Face:
         (m, n), rows = self.whole.A.shape, self._layout[1]
         return ConicPoint(spread(point.x, self.variables, n), spread(point.y, rows, m), point.is_ray)
 
-    def ray(self, step: Step) -> ConicPoint:
+    def ray(self, step: ExposingVector) -> ConicPoint:
         (m, n), is_primal = self.whole.A.shape, self.side is Side.PRIMAL
         x, y = (np.zeros(n), step.vector(m)) if is_primal else (step.vector(n), np.zeros(m))
         return ConicPoint(x, y, is_ray=True)
 
-    def push(self, step: Step) -> Floats:
+    def push(self, step: ExposingVector) -> Floats:
         """Return what a step adds to the other side's point in the cones."""
         ray = self.ray(step)
         return ray.y if self.side is Side.PRIMAL else -(self.whole.A @ ray.x)
 
-    def after(self, step: Step) -> "Face | None":
+    def after(self, step: ExposingVector) -> "Face | None":
         """Return the smaller face that a step proves, or None if it proves none."""
         whole, (first, second), ray, push = self.whole, self.lines, self.ray(step), self.push(step)
         binds = self.live[first] & self.live[second]
@@ -103,7 +103,7 @@ class Face:
         )
         return replace(self, live=self.live & ~removed, steps=(*self.steps, step), before=self) if holds else None
 
-    def proof(self, step: Step, tol: float) -> Proof | None:
+    def proof(self, step: ExposingVector, tol: float) -> Proof | None:
         """Return what a step proves as a ray of this face, with the ray on the whole problem's rows."""
         ray = self.ray(step)
         costs = self.whole.b @ ray.y + self.whole.q @ ray.x
@@ -115,7 +115,7 @@ class Face:
         return None if found is None else found._replace(ray=self.restore(found.ray))
 
 
-def follow(problem: ConicData, chain: Chain, tol: float) -> tuple[Face, Proof | None]:
+def follow(problem: ConicData, chain: FacialSteps, tol: float) -> tuple[Face, Proof | None]:
     """Take steps until one is a ray, or is no valid step. Return the face that was reached."""
     face = Face.of(problem, chain.side)
     for step in chain.steps:
@@ -127,5 +127,7 @@ def follow(problem: ConicData, chain: Chain, tol: float) -> tuple[Face, Proof | 
     return face, None
 
 
-def certificate(face: Face, proof: Proof) -> Chain:
-    return Chain(face.side, (*face.steps, Step.of(proof.ray.y if face.side is Side.PRIMAL else proof.ray.x)))
+def certificate(face: Face, proof: Proof) -> FacialSteps:
+    return FacialSteps(
+        face.side, (*face.steps, ExposingVector.of(proof.ray.y if face.side is Side.PRIMAL else proof.ray.x))
+    )

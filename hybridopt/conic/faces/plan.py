@@ -5,21 +5,24 @@ verifier at another value, so it counts only if it agrees.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 from hybridopt.arrays import largest
+from hybridopt.engine.keeper import Keeper
 from hybridopt.engine.result import Status
 from hybridopt.engine.trials import Trials
 
-from ..certificates import Proof
+from ..data import ConicData
 from ..point import ConicPoint
-from ..problem import Conic
+from ..statement import Statement
+from ..transforms.to_conic import conic_form
 from ..verdict import ConicVerdict
+from ..verify.ray import Proof, as_verdict
 from .completion import completed
 from .face import Face, certificate, follow
-from .steps import Chain, Findings, Side, Step
-from .subject import Subject
+from .steps import ExposingVector, FacialSteps, Findings, Side, sides_of
 
 _AGREEMENT = 10.0  # times the tolerance, by which two values may differ
 _ALLOWANCE = 0.3  # of the tolerance, spent on an optimum that is not attained
@@ -28,16 +31,23 @@ _LEAST_ITERATIONS = 60
 
 
 class Plan:
-    def __init__(self, subject: Subject, chains: list[Chain], trials: Trials) -> None:
-        """The user's primal side comes first in `chains`."""
-        self._subject, self._trials, self._tol, self._first = subject, trials, trials.run.tol, chains[0].side
+    def __init__(
+        self, problem: Statement, found: list[FacialSteps], trials: Trials, solve: Callable[[ConicData], Keeper]
+    ) -> None:
+        """`solve` solves the problem on a face."""
+        self._problem, self._form, self._trials, self._solve_face = (
+            problem,
+            conic_form(problem.stated),
+            trials,
+            solve,
+        )
+        self._keeper, self._tol, self._first = trials.keeper, trials.run.tol, sides_of(problem.convention)[0]
         self._faces: dict[Side, Face] = {}
         self._proofs: dict[Side, Proof] = {}
         self._points: dict[Side, ConicPoint] = {}
         self._values = dict.fromkeys(Side, math.nan)
-        for chain in chains:
-            if chain.steps:
-                self._take(*follow(subject.conic, chain, self._tol))
+        for steps in found:
+            self._take(*follow(self._form.conic, steps, self._tol))
 
     def _take(self, face: Face, proof: Proof | None) -> None:
         if face.steps:
@@ -66,29 +76,33 @@ class Plan:
             self._join_sides()
         elif self._points:
             self._complete(*self._points)
-        elif not (self._trials.run.best and self._trials.run.best.is_final):
-            self._trials.whole()
+        elif not self._keeper.is_final:
+            self._trials.solve_original()
 
     def _solve(self, face: Face) -> None:
-        side, verdict = face.side, self._trials.of(Conic.of(face.problem))
+        side, known = face.side, self._solve_face(face.problem)
+        verdict, self._keeper.method = known.best, known.method or self._keeper.method
         if not isinstance(verdict, ConicVerdict):
             return
         point, findings = verdict.point, verdict.findings or Findings()
         if verdict.status is side.infeasible:
             ray = face.restore(point)
-            self._take(face, face.proof(Step.of(ray.y if side is Side.PRIMAL else ray.x), self._tol))
+            self._take(face, face.proof(ExposingVector.of(ray.y if side is Side.PRIMAL else ray.x), self._tol))
         elif verdict.certificate_error is not None:  # the other side's ray, which holds off the face too
-            self._trials.run.keep(
-                self._subject.judged(self._trials.frame, face.restore(point)), self._trials.run.method
-            )
+            self._keeper.offer(self._judged(face.restore(point)), known.method)
         elif verdict.status is Status.OPTIMAL:
             self._points[side] = face.restore(point)
             self._values[side] = verdict.objective if side is Side.PRIMAL else verdict.dual_objective
         elif math.isfinite(findings.value(side)):
             self._values[side] = findings.value(side)
+        elif self._trials.run.halted is not None:
+            self._keeper.offer(self._judged(face.restore(point)), known.method)
+
+    def _judged(self, point: ConicPoint) -> ConicVerdict:
+        return cast(ConicVerdict, self._trials.frame.assess(self._form.restore(point)))
 
     def _infeasible(self, side: Side) -> ConicVerdict:
-        verdict = self._subject.as_proof(*self._proofs[side])
+        verdict = as_verdict(self._problem.stated, self._proofs[side])
         if side is not self._first and self._points:
             self._trials.note(
                 "the dual problem is infeasible, yet the primal has a finite optimum: `primal_value`"
@@ -102,15 +116,16 @@ class Plan:
         point = ConicPoint(self._points[Side.PRIMAL].x, self._points[Side.DUAL].y)
         if not self._agree(*self._values.values()):
             self._trials.note("there is a duality gap: each objective is the true value of its side")
-        self._conclude(self._subject.judged(self._trials.frame, point))
+        self._conclude(self._judged(point))
 
     def _complete(self, side: Side) -> None:
         point, trials = self._points[side], self._trials
         moved = self._with_zeros(side, point) or completed(self._faces[side], point, _ALLOWANCE * self._tol)
-        verdict = self._subject.judged(trials.frame, moved or point)
+        verdict = self._judged(moved or point)
         is_moderate = moved is not None and _size(moved) <= _MODERATE * (1 + _size(point))
         if not (verdict.is_final and (is_moderate or side is self._first)) or trials.has_start:
-            other: Any = trials.whole(max(_LEAST_ITERATIONS, 3 * trials.run.iterations))
+            trials.solve_original(max(_LEAST_ITERATIONS, 3 * trials.run.iterations))
+            other = cast(ConicVerdict, self._keeper.best)
             is_better = other and (
                 other.status is Status.OPTIMAL or (not verdict.is_final and other.error < verdict.error)
             )
@@ -122,12 +137,12 @@ class Plan:
                 "the other side's seems to be approached only by ever larger points"
             )
         if not verdict.error <= _AGREEMENT * self._tol:
-            verdict = self._subject.judged(trials.frame, point)
+            verdict = self._judged(point)
         self._conclude(verdict)
 
     def _with_zeros(self, side: Side, point: ConicPoint) -> ConicPoint | None:
         """If one side only asks for a feasible point, zeros solve the other."""
-        problem = self._subject.conic
+        problem = self._form.conic
         if side is Side.DUAL:
             return None if problem.b.any() or problem.P.nnz else ConicPoint(0 * point.x, point.y)
         return None if problem.q.any() or problem.P.nnz else ConicPoint(point.x, 0 * point.y)
@@ -135,12 +150,11 @@ class Plan:
     def _conclude(self, verdict: ConicVerdict) -> None:
         x = self._points[Side.PRIMAL].x if Side.PRIMAL in self._points else None
         chain = verdict.findings.certificate if verdict.findings else None
-        self._trials.conclude(
-            replace(verdict, findings=Findings(self._values[Side.PRIMAL], self._values[Side.DUAL], x, chain))
-        )
+        findings = Findings(self._values[Side.PRIMAL], self._values[Side.DUAL], x, chain)
+        self._keeper.best, self._trials.run.shortfall = replace(verdict, findings=findings), Status.INACCURATE
         stated = self._trials.frame.objectives(*self._values.values())
         known = {f"{side}_value": value for side, value in zip(Side, stated, strict=True) if value == value}
-        self._trials.run.details.update(known)
+        self._keeper.details.update(known)
 
 
 def _size(point: ConicPoint) -> float:

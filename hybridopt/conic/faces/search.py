@@ -4,55 +4,62 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, peaks, pointers, spread, sums
+from hybridopt.arrays import Flags, Floats, Ints, peaks, spread, sums
 from hybridopt.cones.kinds import Kind
-from hybridopt.cones.product import Product
 
+from ..nonzeros import Nonzeros, nonzeros_of
+from ..sdp.data import SDPData
+from ..statement import Statement
 from .programme import Inequalities, strictest_solution
-from .steps import Chain, Side, Step
+from .steps import ExposingVector, FacialSteps, Side, sides_of
 
+_MOST_ENTRIES = 10**7  # of an SDP's blocks. A larger one is solved in factored form, which a face would undo.
 _DEFINITE = 1e-9  # the least eigenvalue of a matrix with a unit diagonal that counts as definite
 
 
 class Pattern:
-    """A problem's nonzeros, over the coordinates that have one or that lie on a diagonal."""
+    """A problem's `Nonzeros` in the coordinates of its cones, with what the search asks of each row."""
 
-    def __init__(self, cones: Product, row: Ints, col: Ints, value: Floats, q: Floats, in_P: Flags) -> None:
-        """`row`, `col` and `value` are those of `[b, A]`, with b first."""
-        has_lines = cones.is_matrix | cones.is_linear
-        firsts = pointers(np.where(has_lines, cones.sizes, 1))
-        home = np.repeat(np.arange(len(has_lines)), np.diff(firsts))
-        within = np.arange(firsts[-1]) - firsts[home]
-        is_used = np.zeros(cones.length, dtype=bool)
-        is_used[row] = is_used[cones.coordinates(home, within, within)] = True
-        self.coordinates, rank = np.flatnonzero(is_used), np.empty(cones.length, dtype=np.int64)
-        rank[self.coordinates] = np.arange(len(self.coordinates))
-        row, cone = rank[row], np.searchsorted(cones.starts, self.coordinates, side="right") - 1
-        self.first, self.second = (firsts[cone] + i * has_lines[cone] for i in cones.entries(self.coordinates)[:2])
-        self.is_equality = (cones.kinds == Kind.ZERO)[cone]
-        self.is_diagonal = has_lines[cone] & ~self.is_equality & (self.first == self.second)
-        has_entry, is_filled = np.zeros(len(cone), dtype=bool), np.zeros(len(home), dtype=bool)
-        has_entry[row] = True
-        is_filled[self.first[has_entry]] = is_filled[self.second[has_entry]] = True
-        self.in_matrix = (cones.is_matrix & (cones.sizes > 1))[home] & is_filled  # an empty line does no harm
-        self.is_real = ~(cones.kinds == Kind.HERMITIAN)[cone]
-        constants = int(np.count_nonzero(col == 0))
-        self.q, self.in_P, self.b = q, in_P, spread(value[:constants], row[:constants], len(cone))
-        self.row, self.col, self.value = row[constants:], col[constants:].astype(np.int64) - 1, value[constants:]
+    def __init__(self, problem: Nonzeros) -> None:
+        cones, cone, roots = problem.cones, problem.cone, np.sqrt(problem.copies)
+        self.coordinates, self.first, self.second = problem.coordinates, problem.first, problem.second
+        self.row, self.col, self.value = problem.A.row, problem.A.col, problem.A.value * roots[problem.A.row]
+        self.q, self.b = problem.q, problem.b * roots
+        self.in_P = np.bincount(problem.P.row, minlength=len(self.q)) > 0
         self.lengths = np.bincount(self.row, minlength=len(cone))
+        self.is_equality, self.is_real = problem.is_equality, (cones.kinds != Kind.HERMITIAN)[cone]
+        self.is_diagonal = (cones.is_matrix | (cones.kinds == Kind.NONNEGATIVE))[cone] & (
+            self.first == self.second
+        )
+        # An empty line does no harm.
+        is_filled = ((self.lengths > 0) | (self.b != 0)) & (cones.is_matrix & (cones.sizes > 1))[cone]
+        self.in_matrix = np.zeros(problem.lines, dtype=bool)
+        self.in_matrix[self.first[is_filled]] = self.in_matrix[self.second[is_filled]] = True
 
 
-def search(pattern: Pattern, side: Side) -> Chain:
+def search_both_sides(problem: Statement) -> list[FacialSteps]:
+    """Return the steps of each side that has some."""
+    data, cones = problem.stated, problem.stated.cones
+    is_too_large = isinstance(data, SDPData) and data.layout.length > _MOST_ENTRIES
+    if is_too_large or not np.any(cones.is_matrix & (cones.sizes > 1)):
+        return []
+    pattern = Pattern(nonzeros_of(data))
+    return [found for side in sides_of(problem.convention) if (found := search(pattern, side)).steps]
+
+
+def search(pattern: Pattern, side: Side) -> FacialSteps:
     """Return the steps that can be found, or none if they leave every matrix whole."""
     live, steps = np.ones(len(pattern.in_matrix), dtype=bool), []
     while (found := next(_steps(pattern, side, live), None)) is not None:
         vector, lines, gain = found
         places = np.flatnonzero(vector)
-        steps.append(Step(pattern.coordinates[places] if side is Side.PRIMAL else places, vector[places]))
+        steps.append(
+            ExposingVector(pattern.coordinates[places] if side is Side.PRIMAL else places, vector[places])
+        )
         if not len(lines) or (gain and live[pattern.in_matrix].all()):
             break
         live[lines] = False
-    return Chain(side, () if live[pattern.in_matrix].all() else tuple(steps))
+    return FacialSteps(side, () if live[pattern.in_matrix].all() else tuple(steps))
 
 
 def _steps(pattern: Pattern, side: Side, live: Flags) -> Iterator[tuple[Floats, Ints, bool]]:

@@ -8,7 +8,6 @@ import numpy as np
 from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.cones.base import Scaling
 from hybridopt.cones.catalogue import SPARSE_SCALINGS
-from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.cones.semidefinite import SemidefiniteScaling
 
@@ -50,7 +49,7 @@ class Scalings:
         self.matrices = [found for found in (self.inequalities, self.variables) if found]
         self._groups: list[Group[Scaling]] = [*self.sparse, *self.matrices]
         self._length, self.degree = cones.length, cones.degree
-        self.needs_neighbourhood = bool(cones.are(Kind.EXPONENTIAL, Kind.POWER).any())
+        self.needs_neighbourhood = bool((~cones.is_liftable).any())
 
     def centre(self) -> Floats:
         centre = np.zeros(self._length)

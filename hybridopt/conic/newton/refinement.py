@@ -7,7 +7,7 @@ from hybridopt.arrays import Floats, norm
 from hybridopt.runtime.jit import tight_kernel
 
 from ..data import ConicData
-from .system import NewtonSystem, Step, add_scaled
+from .system import Direction, NewtonSystem, add_scaled
 
 _MOST_STEPS = 30
 _PATIENCE, _WORTHWHILE = 4, 0.9  # refinement ends once this many steps leave more than this share of the miss
@@ -15,14 +15,14 @@ _PATIENCE, _WORTHWHILE = 4, 0.9  # refinement ends once this many steps leave mo
 
 def refined_solve(
     problem: ConicData, system: NewtonSystem, r1: Floats, r2: Floats, c: Floats, allowed: tuple[float, float]
-) -> tuple[Step, int]:
+) -> tuple[Direction, int]:
     """Return a step that misses the first two equations by about the norms `allowed`, and the extra solves.
 
     Generalised conjugate residuals mend the few directions in which regularisation or rounding spoils the factor.
     """
     n = len(r1)
 
-    def image(step: Step) -> Floats:
+    def image(step: Direction) -> Floats:
         first, second = problem.transposed @ step.z, problem.A @ step.x
         if problem.P.nnz:
             first += problem.P @ step.x
@@ -31,7 +31,7 @@ def refined_solve(
 
     step, miss = system.solve(r1, r2, c), _weighted(r1, r2, allowed)
     miss -= image(step)
-    changes: list[Step] = []
+    changes: list[Direction] = []
     basis: list[Floats] = []  # orthonormal; the image of change j is `overlaps[:, j]` in it
     overlaps, lengths, sizes = np.zeros((_MOST_STEPS, _MOST_STEPS)), [], [norm(miss)]
     while sizes[-1] > 1 and (count := len(changes)) < _MOST_STEPS:

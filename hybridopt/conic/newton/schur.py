@@ -1,11 +1,9 @@
 """The Schur matrices `G'H G` of matrix cones, as dense blocks over the columns of G that each cone touches."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import Floats, Ints, pointers, ranges
+from hybridopt.arrays import Floats, Ints, Sparse, pointers, ranges
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 from hybridopt.blocks.schur.dense import SchurAssembler
@@ -22,7 +20,7 @@ _CALL_FLOPS = 5e6  # what could be done in the time that it takes to slice a spa
 _PLANNED_FROM = 2e5  # columns squared times nonzeros a column; the planned kernels then repay their calls
 
 
-def _grouped(touched: Any, kinds: Ints) -> Ints:
+def _grouped(touched: Sparse, kinds: Ints) -> Ints:
     """Number the blocks. Cones of one kind share one where it is smaller than theirs together."""
     counts, group = np.diff(touched.indptr), np.arange(len(kinds))
     open_groups: list[tuple[int, Ints]] = []
@@ -41,7 +39,7 @@ def _grouped(touched: Any, kinds: Ints) -> Ints:
 class ConeSchur:
     """Block k is over the columns in clique k of `cliques`."""
 
-    def __init__(self, scaling: SemidefiniteScaling, matrix: Any) -> None:
+    def __init__(self, scaling: SemidefiniteScaling, matrix: Sparse) -> None:
         self._scaling, cones, width = scaling, scaling.cones, matrix.shape[1]
         self._matrix, listed = matrix, matrix.tocoo()
         cone = cones.by_row(np.arange(len(cones.kinds)))[listed.row]

@@ -5,12 +5,12 @@ the rows of the other cones, and those coordinates of the matrix variables that 
 """
 
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import Floats, Ints, spread
+from hybridopt.arrays import Floats, Ints, Sparse, spread
 from hybridopt.errors import NumericalError
 from hybridopt.linalg.ldl import LDL, Cliques
 from hybridopt.runtime import memory, threads
@@ -35,7 +35,7 @@ def add_scaled(weight: float, vector: Floats, onto: Floats) -> None:
         onto[i] += weight * vector[i]
 
 
-class Step(NamedTuple):
+class Direction(NamedTuple):
     x: Floats
     s: Floats
     z: Floats
@@ -73,10 +73,10 @@ class NewtonSystem:
             self._on_free(rows).tocoo(), sp.triu(self._on_free(problem.P[self._free]), format="coo"), kept
         )
 
-    def _on_free(self, matrix: Any) -> Any:
+    def _on_free(self, matrix: Sparse) -> Sparse:
         return matrix if self._count == matrix.shape[1] else matrix[:, self._free]
 
-    def _link_variables(self, sides: Sides, own: Ints, kept: Ints, rows: Any) -> None:
+    def _link_variables(self, sides: Sides, own: Ints, kept: Ints, rows: Sparse) -> None:
         """The dual equations of the owned variables give `dz = r1 / pivot - links @ dz_kept` in their cones."""
         A = self._problem.A
         self._owners, self._owned = np.searchsorted(own, sides.rows), sides.variables
@@ -89,7 +89,7 @@ class NewtonSystem:
         self._links = (choice @ rows.T - itself).tocsr()
         self._links_transposed = self._links.T
 
-    def _analyse(self, rows: Any, objective: Any, kept: Ints) -> None:
+    def _analyse(self, rows: Sparse, objective: Sparse, kept: Ints) -> None:
         first_row, size = self._count, self._count + len(kept)
         signs = [np.ones(first_row), -np.ones(len(kept))]
         parts = [(first_row + rows.row.astype(np.int64), rows.col), (objective.row, objective.col)]
@@ -168,7 +168,7 @@ class NewtonSystem:
             if sign < 0:
                 np.negative(blocks, out=blocks)
 
-    def solve(self, r1: Floats, r2: Floats, c: Floats) -> Step:
+    def solve(self, r1: Floats, r2: Floats, c: Floats) -> Direction:
         """Return a step that meets the third equation, and the others as well as the factor allows."""
         scalings, rhs = self.scalings, np.zeros(len(self._signs))
         top, bottom = rhs[: self._count], rhs[self._count :][: len(r2[self._kept])]
@@ -197,4 +197,4 @@ class NewtonSystem:
             dz[group.rows] = change = known - self._links @ bottom
             ds[group.rows] = change = -c[group.rows] - group.scaling.times(change)
             dx[self._owned] = (r2[group.rows] - change)[self._owners] / self._pivots
-        return Step(dx, ds, dz)
+        return Direction(dx, ds, dz)

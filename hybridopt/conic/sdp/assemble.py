@@ -1,11 +1,11 @@
 """Turning lists of NumPy and SciPy arrays into an SDP's entries."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats
+from hybridopt.arrays import Floats, Ints, Matrix, Sparse
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 from hybridopt.cones.kinds import Kind
@@ -22,7 +22,7 @@ from hybridopt.validate import (
 from .data import SDPData
 
 
-def listed(data: Any, label: str, length: int, reason: str) -> Sequence[Any]:
+def listed(data: Matrix, label: str, length: int, reason: str) -> Sequence[Matrix]:
     """Return a sequence that must have `length` items."""
     if is_sparse(data) or isinstance(data, str | dict) or not np.iterable(data):
         raise InputError(f"{label} must be a list of matrices, {reason}")
@@ -32,7 +32,7 @@ def listed(data: Any, label: str, length: int, reason: str) -> Sequence[Any]:
     return items
 
 
-def _blocks(matrix: Any, label: str) -> list[tuple[Any, str]]:
+def _blocks(matrix: Matrix, label: str) -> list[tuple[Matrix, str]]:
     """A list that holds arrays or None is a list of blocks; anything else is one block."""
     if isinstance(matrix, list | tuple) and any(
         item is None or is_sparse(item) or (isinstance(item, np.ndarray) and item.ndim > 0) for item in matrix
@@ -41,7 +41,7 @@ def _blocks(matrix: Any, label: str) -> list[tuple[Any, str]]:
     return [(matrix, label)]
 
 
-def _plain_triangle(matrix: Any, label: str) -> tuple[Any, Any, Floats] | None:
+def _plain_triangle(matrix: Sparse, label: str) -> tuple[Ints, Ints, Floats] | None:
     """Return the upper triangle of a sparse matrix that is exactly symmetric as stored, or else None.
 
     Thousands of small matrices would spend most of their time in SciPy's constructors on the general path.
@@ -64,7 +64,7 @@ class _Shape(NamedTuple):
         return f"a {n} x {n} matrix" if self.kind == Kind.PSD else f"a vector of length {n}"
 
 
-def _block_entries(data: Any, label: str) -> tuple[_Shape, tuple[Any, Any, Floats]]:
+def _block_entries(data: Floats | Sparse, label: str) -> tuple[_Shape, tuple[Ints, Ints, Floats]]:
     """Return a block's shape and its upper triangle."""
     if not (is_sparse(data) and len(data.shape) == 2):
         data = number_array(data, label)
@@ -79,7 +79,7 @@ def _block_entries(data: Any, label: str) -> tuple[_Shape, tuple[Any, Any, Float
     return _Shape(Kind.PSD, data.shape[0]), (row[upper], col[upper], value[upper])
 
 
-def block_matrices(matrices: Sequence[Any], labels: Sequence[str]) -> tuple[Layout, Entries, Entries]:
+def block_matrices(matrices: Sequence[Matrix], labels: Sequence[str]) -> tuple[Layout, Entries, Entries]:
     """Return the layout of block-diagonal matrices, numbered from 0, and their real and imaginary entries."""
     sizes: list[tuple[_Shape, str] | None] = []
     parts, imaginary = [], []
@@ -113,7 +113,7 @@ def block_matrices(matrices: Sequence[Any], labels: Sequence[str]) -> tuple[Layo
     )
 
 
-def coefficients(data: Any, label: str, shape: tuple[int, int]) -> Any:
+def coefficients(data: Matrix, label: str, shape: tuple[int, int]) -> Sparse:
     """Return a dense or sparse matrix that must have `shape`."""
     matrix = real_matrix(data, label)
     if matrix.shape != shape:
@@ -121,7 +121,7 @@ def coefficients(data: Any, label: str, shape: tuple[int, int]) -> Any:
     return matrix
 
 
-def with_equalities(c: Floats, layout: Layout, entries: Entries, matrix: Any, target: Floats | None) -> SDPData:
+def with_equalities(c: Floats, layout: Layout, entries: Entries, matrix: Matrix, target: Floats | None) -> SDPData:
     """Finish a problem from entries in any order and the equalities `matrix @ x = target`."""
     if target is not None and len(target):
         row, col, value = nonzeros(matrix)

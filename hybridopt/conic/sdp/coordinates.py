@@ -1,13 +1,22 @@
-"""An SDP's entries in the coordinates of a conic problem."""
+"""How an SDP's blocks and entries correspond to the cones and coordinates of a conic problem."""
 
 import numpy as np
 
 from hybridopt.arrays import Floats, Ints
 from hybridopt.blocks.entries import Entries
+from hybridopt.blocks.layout import Layout
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 
 from .data import SDPData
+
+
+def layout_of(cones: Product) -> Layout:
+    """Return the real blocks that state these cones."""
+    is_zero = cones.kinds == Kind.ZERO
+    kinds = np.where(cones.is_linear, Kind.NONNEGATIVE, Kind.PSD)[~is_zero]
+    orders = np.where(cones.kinds == Kind.HERMITIAN, 2 * cones.sizes, cones.sizes)[~is_zero]
+    return Layout.build(kinds, orders).with_equalities(int(cones.sizes[is_zero].sum()))
 
 
 def conic_entries(real: SDPData, imaginary: Entries | None = None) -> tuple[Product, Ints, Ints, Floats]:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, largest, sums
+from hybridopt.arrays import Flags, Floats, Ints, largest, sums
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
+from hybridopt.cones.product import Product
 
 from .units import Units
 
@@ -25,6 +26,8 @@ class SDPData:
     entries: Entries
     inherited_units: Units | None = None  # those of the user's problem, if presolve made this one
 
+    lifts: ClassVar[bool] = True  # as for `ConicData`
+
     @staticmethod
     def of(c: Floats, layout: Layout, entries: Entries, units: Units | None = None) -> "SDPData":
         """Wrap data that is valid, with tidy entries, whose arrays become read-only."""
@@ -33,7 +36,7 @@ class SDPData:
             array.flags.writeable = False
         return data
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """Leave out what is cached, so that a pickle depends on the data alone."""
         return SDPData.of, (self.c, self.layout, self.entries, self.inherited_units)
 
@@ -41,6 +44,10 @@ class SDPData:
     def units(self) -> Units:
         """How to measure residuals so that they come out as the verifier's errors on the user's problem."""
         return self.inherited_units or Units(np.full(len(self.c), 1 / self.scales[0]), 1 / self.scales[1], 0.0)
+
+    @cached_property
+    def cones(self) -> Product:
+        return Product.of(self.layout.kinds, self.layout.orders)
 
     @property
     def constraint_entries(self) -> Entries:
@@ -59,7 +66,7 @@ class SDPData:
         first = self.layout.first_rows[self.entries.block]
         return first + self.entries.row, first + self.entries.col
 
-    def combination(self, weights: Any) -> Floats:
+    def combination(self, weights: Floats | Flags) -> Floats:
         """Return `sum weights[k] F_k` over k = 0 to m, flat."""
         upper, lower = self.places
         flat = sums(upper, weights[self.entries.matrix] * self.entries.value, self.layout.length)

@@ -1,12 +1,11 @@
 """Points of an SDP whose dual matrix is held as a factor."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
-from hybridopt.arrays import Floats, sums
-from hybridopt.blocks.layout import Layout
-from hybridopt.errors import InputError
+from hybridopt.arrays import Floats, Ints, sums
 from hybridopt.runtime import memory
 
 from .data import SDPData
@@ -24,11 +23,7 @@ class FactoredPoint:
     factor: Floats
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))  # of the equalities
 
-    def require_shape(self, variables: int, layout: Layout, label: str) -> None:
-        """Refuse a point that belongs to another problem."""
-        shapes = self.x.shape, self.factor.shape[:-1], self.multipliers.shape
-        if shapes != ((variables,), (layout.degree,), (layout.equalities,)):
-            raise InputError(f"{label} does not have the variables and the blocks of this problem")
+    is_ray: ClassVar[bool] = False
 
     def expanded(self, problem: SDPData) -> Point:
         """Return the same point with its matrices in full."""
@@ -43,15 +38,20 @@ class FactoredPoint:
         return Point(self.x, dual, problem.slack(self.x))
 
 
-def products(problem: SDPData, point: FactoredPoint) -> Floats:
-    """Return `F_k.Y` for k = 0 to m."""
+def entries_of(point: FactoredPoint, row: Ints, col: Ints) -> Floats:
+    """Return Y at these rows and columns of the whole block-diagonal matrix."""
     from hybridopt.linalg import lanes, sparse
 
-    entries, (row, col), factor = problem.entries, problem.rows, lanes.padded(point.factor)
-    dual = np.empty(len(row))
+    factor, dual = lanes.padded(point.factor), np.empty(len(row))
     if len(point.multipliers):
         factor = np.vstack([factor, np.zeros((len(point.multipliers), factor.shape[1]))])
     sparse.row_products(factor, row, factor, col, dual)
     in_zero_cone = row >= len(point.factor)
-    dual[in_zero_cone] = point.multipliers[entries.row[in_zero_cone]]
+    dual[in_zero_cone] = point.multipliers[row[in_zero_cone] - len(point.factor)]
+    return dual
+
+
+def products(problem: SDPData, point: FactoredPoint) -> Floats:
+    """Return `F_k.Y` for k = 0 to m."""
+    entries, dual = problem.entries, entries_of(point, *problem.rows)
     return sums(entries.matrix, entries.value * entries.multiplicity() * dual, len(problem.c) + 1)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hybridopt.arrays import Floats
 from hybridopt.blocks import algebra
@@ -18,7 +18,7 @@ from .problem import SDP
 _STEP_ACCURACY = 1e-3
 
 
-def _flat(values: Any, length: int, name: str) -> Floats:
+def _flat(values: ArrayLike, length: int, name: str) -> Floats:
     """The kernels check no index, so a wrong length must not reach them."""
     array = np.require(values, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
     if array.shape != (length,):
@@ -39,7 +39,7 @@ class Kernels:
         self._data, self._layout, self._operator = problem.data, problem.data.layout, Operator(problem.data)
         self.entries = problem.data.entries
 
-    def _matrix(self, values: Any, name: str) -> Floats:
+    def _matrix(self, values: ArrayLike, name: str) -> Floats:
         return _flat(values, self._layout.length, name)
 
     def _factor(self, matrix: Floats) -> Floats:
@@ -54,15 +54,15 @@ class Kernels:
     def identity(self) -> Floats:
         return self._layout.identity()
 
-    def blocks(self, matrix: Any) -> list[Floats]:
+    def blocks(self, matrix: ArrayLike) -> list[Floats]:
         """Return a view of each block: a square array, or a vector for a diagonal block."""
         return self._layout.split(self._matrix(matrix, "the matrix"))
 
-    def combine(self, x: Any) -> Floats:
+    def combine(self, x: ArrayLike) -> Floats:
         """Return `sum x_i F_i`."""
         return self._operator.unpack(self._operator.combine(_flat(x, len(self._data.c), "x")))
 
-    def measure(self, matrix: Any) -> Floats:
+    def measure(self, matrix: ArrayLike) -> Floats:
         """Return `F_i.matrix` for i = 1 to m."""
         return self._operator.measure(self._operator.pack(self._matrix(matrix, "the matrix")))
 
@@ -70,13 +70,13 @@ class Kernels:
     def _assembler(self) -> SchurAssembler:
         return SchurAssembler.of(self._data)
 
-    def schur_solver(self, left: Any, right: Any) -> Callable[[Floats], Floats]:
+    def schur_solver(self, left: ArrayLike, right: ArrayLike) -> Callable[[Floats], Floats]:
         """Factor `M_ij = trace(F_i left F_j right)`, and return a function that solves with it."""
         factor = SchurFactor(self._assembler)
         factor.update(self._matrix(left, "left"), self._matrix(right, "right"))
         return lambda rhs: factor.solve(_flat(rhs, len(self._data.c), "the right-hand side"))
 
-    def step_to_boundary(self, matrix: Any, direction: Any, most: float = 1.0) -> float:
+    def step_to_boundary(self, matrix: ArrayLike, direction: ArrayLike, most: float = 1.0) -> float:
         """Return about the longest step, up to `most`, for which a positive definite matrix stays so."""
         matrix, direction = self._matrix(matrix, "the matrix"), self._matrix(direction, "the direction")
         return step_to_boundary(self._layout, matrix, self._factor(matrix), direction, float(most), _STEP_ACCURACY)

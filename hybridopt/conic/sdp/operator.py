@@ -1,11 +1,10 @@
 """An SDP's linear map `x -> sum x_i F_i`, its adjoint, and the Schur product built from them."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, sums
+from hybridopt.arrays import Floats, Ints, Sparse, sums
 from hybridopt.blocks import algebra
 from hybridopt.blocks import pattern as packing
 from hybridopt.blocks.boundary import LANCZOS_FROM
@@ -56,7 +55,7 @@ class Operator:
     def _work(self) -> Floats:
         return np.empty(self.layout.widest**2)
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Sparse:
         """Return the SciPy sparse matrix whose row i is F_i, packed."""
         import scipy.sparse
 
@@ -64,7 +63,7 @@ class Operator:
         data = (value[starts[0] :].copy(), index[starts[0] :].astype(np.int64), starts - starts[0])
         return scipy.sparse.csr_array(data, shape=(len(self.c), self.size))
 
-    def gram(self, ridge: float) -> Any:
+    def gram(self, ridge: float) -> Sparse:
         """Return the SciPy sparse matrix of the `F_i.F_j`, with its diagonal raised by the share `ridge`."""
         from scipy.sparse import diags_array
 

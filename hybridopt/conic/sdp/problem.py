@@ -1,25 +1,33 @@
 """The linear semidefinite program."""
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hybridopt.arrays import Floats
+from hybridopt.arrays import Floats, Matrix
 from hybridopt.blocks.entries import Entries
-from hybridopt.engine.frame import Frame
-from hybridopt.engine.problem import Problem
-from hybridopt.engine.protocol import Solver
-from hybridopt.engine.trials import Trials
+from hybridopt.engine.result import Outcome, Result
 from hybridopt.errors import InputError
+from hybridopt.storage.source import PathLike
 from hybridopt.validate import real_vector
 
-from ..problem import Conic
+from ..convention import Convention
+from ..forms import AnyPoint, Data
+from ..problem import ConeProblem
+from ..transforms.chain import Chain
+from ..verdict import ConicVerdict
 from . import opposites
 from .assemble import block_matrices, coefficients, listed, with_equalities
+from .coordinates import layout_of
 from .data import SDPData
 
+if TYPE_CHECKING:
+    from ..data import ConicData
 
-class SDP(Problem):
+
+class SDP(ConeProblem):
     """A semidefinite program, held as SDPA's pair
 
         min c'x     s.t.  S = x_1 F_1 + ... + x_m F_m - F_0  is PSD,
@@ -30,20 +38,23 @@ class SDP(Problem):
     or None for zeros.
     """
 
+    in_blocks = True
     _data: SDPData
     _is_standard: bool
 
-    def __init__(self, *_: Any, **__: Any) -> None:
+    def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("build an SDP with SDP.from_lmi, SDP.from_standard or hybridopt.read")
 
     @classmethod
-    def of(cls, data: SDPData, is_standard: bool = False) -> "SDP":
+    def of(cls, data: SDPData, is_standard: bool = False) -> Self:
         problem = object.__new__(cls)
         problem._data, problem._is_standard = data, is_standard
         return problem
 
     @classmethod
-    def from_lmi(cls, c: Any, F0: Any, F: Any, *, E: Any = None, f: Any = None) -> "SDP":
+    def from_lmi(
+        cls, c: ArrayLike, F0: Matrix, F: Matrix, *, E: Matrix | None = None, f: ArrayLike | None = None
+    ) -> "SDP":
         """Build `min c'x` subject to `x_1 F[0] + ... + x_m F[m-1] - F0` PSD and `E x = f`.
 
         The dual is `max F0.Y + f'w` subject to `F[i].Y + (E'w)_i = c_i` and Y PSD.
@@ -59,7 +70,9 @@ class SDP(Problem):
         return _stated(with_equalities(c, layout, entries, E, f), imaginary, is_standard=False)
 
     @classmethod
-    def from_standard(cls, C: Any, A: Any, b: Any, *, B: Any = None, d: Any = None) -> "SDP":
+    def from_standard(
+        cls, C: Matrix, A: Matrix, b: ArrayLike, *, B: Matrix | None = None, d: ArrayLike | None = None
+    ) -> "SDP":
         """Build `min C.X + d'u` subject to `A[i].X + (B u)_i = b_i`, with X PSD and u free.
 
         The dual is `max b'y` subject to `S = C - sum y_i A[i]` PSD and `B'y = d`.
@@ -103,29 +116,38 @@ class SDP(Problem):
         layout, flat = self.data.layout, self.data.combination(np.arange(len(self.c) + 1) == index)
         return opposites.layout_of(layout).split(opposites.split_slack(layout, flat))
 
-    def conduct(self, trials: Trials) -> None:
-        from ..faces.entry import solve
+    @property
+    def stated(self) -> Data:
+        return self._data
 
-        solve(self, trials)
+    @property
+    def convention(self) -> Convention:
+        return Convention(is_standard=self._is_standard)
 
-    def refusal(self, solver: Solver) -> str | None:
-        return None if issubclass(Conic, solver.accepts) else super().refusal(solver)
+    @cached_property
+    def lifting(self) -> Chain:
+        if isinstance(self.stated, SDPData):
+            return Chain(self.stated)
+        from ..transforms.to_blocks import ToBlocks
 
-    def frame(self, solver: Solver, tol: float) -> Frame:
-        if not isinstance(self, solver.accepts):
-            from .native_frame import NativeFrame
+        return Chain(self.stated, ToBlocks)
 
-            return NativeFrame(self, solver, tol)
-        from .frame import SDPFrame
+    def read_solution(self, path: PathLike) -> AnyPoint:
+        from .files import solution
 
-        return SDPFrame(self, solver, tol)
+        return self.lifting.restore(solution.read(path, self.data))
+
+    def result(self, verdict: ConicVerdict, outcome: Outcome) -> Result:
+        from .result import LMIResult, StandardResult
+
+        return (StandardResult if self.is_standard else LMIResult).of(self, verdict, outcome)
 
     def require_storable(self, path: str) -> None:
         from .files import solution
 
         solution.require_sensible(path, self.data)
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, object]:
         data = self.data
         return {
             "problem": "SDP",
@@ -141,10 +163,45 @@ class SDP(Problem):
         return f"<SDP: {len(self.c)} variables, {len(layout.kinds)} blocks of total order {layout.order}>"
 
 
+class ConeSDP(SDP):
+    """An SDP that was stated with second-order or Hermitian cones. Its real blocks are built only when asked for.
+
+    SDPA's x is the conic problem's x, and each cone is one block.
+    """
+
+    __module__ = "hybridopt.conic.stated"  # see there
+
+    def __init__(self, conic: "ConicData", is_standard: bool) -> None:
+        self.conic, self._is_standard = conic, is_standard
+
+    @property
+    def stated(self) -> Data:
+        return self.conic
+
+    @property
+    def data(self) -> SDPData:
+        return self.lifting.blocks
+
+    @property
+    def c(self) -> Floats:
+        return self.conic.q
+
+    @property
+    def block_sizes(self) -> tuple[int, ...]:
+        return tuple(layout_of(self.conic.cones).block_sizes.tolist())
+
+    def facts(self) -> dict[str, object]:
+        """The cones are counted as the blocks that a result has, and also by their kinds."""
+        form = "standard" if self.is_standard else "lmi"
+        return {"problem": "SDP", "form": form, **self.conic.facts(), **layout_of(self.conic.cones).facts()}
+
+    def __repr__(self) -> str:
+        return f"<SDP: {len(self.c)} variables, {len(self.conic.b)} rows in {len(self.conic.cones.kinds)} cones>"
+
+
 def _stated(real: SDPData, imaginary: Entries, is_standard: bool) -> SDP:
     if len(imaginary.value) == 0:
         return SDP.of(real, is_standard)
-    from ..stated import ConeSDP
-    from .as_conic import conic_data
+    from ..transforms.to_conic import conic_data
 
     return ConeSDP(conic_data(real, imaginary), is_standard)

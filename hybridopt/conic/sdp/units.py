@@ -10,6 +10,9 @@ class Units(NamedTuple):
     slack_weight: float  # turns the norm of the slack's residual into error 3, roughly
     offset: float  # what presolve took out of both objectives
 
+    def objective(self, value: float) -> float:
+        return value + self.offset
+
     def of_variables(self, kept: Ints) -> "Units":
         return self._replace(cost_weights=self.cost_weights[kept])
 

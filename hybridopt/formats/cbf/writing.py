@@ -6,9 +6,9 @@ import numpy as np
 
 from hybridopt.cones.kinds import Kind
 from hybridopt.conic.data import ConicData
-from hybridopt.conic.lifting.blocks import Blocks
-from hybridopt.conic.lifting.quadratic import lift_objective
-from hybridopt.conic.presolve.step import Chain
+from hybridopt.conic.transforms.chain import Chain
+from hybridopt.conic.transforms.quadratic import lift_objective
+from hybridopt.conic.transforms.to_blocks import ToBlocks
 from hybridopt.storage.numbers import write_rows
 from hybridopt.storage.output import replacing
 from hybridopt.storage.source import PathLike
@@ -31,7 +31,7 @@ def _coordinates(file: IO[bytes], keyword: str, *columns: Any) -> None:
 
 def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: float = 0.0) -> None:
     """CBF has no quadratic objective and no Hermitian cone, so those are lifted."""
-    problem = Chain(problem, lift_objective).after
+    problem = Chain(problem, lift_objective).conic
     cones, n = problem.cones, len(problem.q)
     scalar, rows, in_matrices = (
         cones.take(~cones.is_matrix),
@@ -40,9 +40,9 @@ def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: floa
     )
     first = scalar.starts[:-1][scalar.kinds == Kind.EXPONENTIAL]
     rows[first], rows[first + 2] = rows[first + 2], rows[first]
-    matrices = Blocks(
+    matrices = ToBlocks(
         ConicData.of(problem.q, problem.A[in_matrices], problem.b[in_matrices], cones.take(cones.is_matrix))
-    ).data
+    ).after
     alphas = np.unique(scalar.alphas[scalar.kinds == Kind.POWER])
     domains = [
         f"@{np.searchsorted(alphas, alpha)}:POW 3" if kind == Kind.POWER else f"{_NAMES[kind]} {size}"

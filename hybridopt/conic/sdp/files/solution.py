@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridopt.blocks.entries import Entries
 from hybridopt.conic.faces import steps_file
-from hybridopt.conic.faces.steps import Chain
+from hybridopt.conic.faces.steps import FacialSteps
 from hybridopt.errors import TooLargeError
 from hybridopt.runtime import memory
 from hybridopt.storage.containers import container
@@ -53,7 +53,9 @@ def require_sensible(path: PathLike, problem: SDPData) -> None:
         raise TooLargeError(f"this solution would take {size} in CSDP's layout; give {path} the ending .npz")
 
 
-def write(path: PathLike, problem: SDPData, point: Point | FactoredPoint, steps: Chain | None = None) -> None:
+def write(
+    path: PathLike, problem: SDPData, point: Point | FactoredPoint, steps: FacialSteps | None = None
+) -> None:
     require_sensible(path, problem)
     if ending(path) == ".npz":
         from . import solution_arrays

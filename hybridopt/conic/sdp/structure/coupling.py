@@ -1,11 +1,11 @@
 """Whether an SDP's Schur matrix is sparse. Two variables meet in it only if they share a cone."""
 
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
 import numpy as np
 
 from hybridopt.linalg.density import crowded
+from hybridopt.runtime.memo import once_per_problem
 
 from ..data import SDPData
 
@@ -21,19 +21,12 @@ class SparseSchur(NamedTuple):
     entries: float
 
 
-# The choice of method, the memory check and the solver all ask, and a problem never changes.
-_known: WeakKeyDictionary[SDPData, SparseSchur | None] = WeakKeyDictionary()
-
-
+@once_per_problem
 def sparse_schur(problem: SDPData) -> SparseSchur | None:
-    """Return None unless a sparse factorisation beats the dense one."""
-    if problem not in _known:
-        _known[problem] = _envelope_bounds(problem)
-    return _known[problem]
+    """Return None unless a sparse factorisation beats the dense one.
 
-
-def _envelope_bounds(problem: SDPData) -> SparseSchur | None:
-    """The envelope in reverse Cuthill-McKee order is cheap to find, whatever the fill."""
+    The envelope in reverse Cuthill-McKee order is cheap to find, whatever the fill.
+    """
     count, layout = len(problem.c), problem.layout
     few_cones = max(len(layout.kinds), layout.orders[~layout.is_psd].max(initial=0)) < 1 / _DENSITY
     if count < _MIN_VARIABLES or few_cones:
@@ -55,7 +48,7 @@ def _envelope_bounds(problem: SDPData) -> SparseSchur | None:
     links = (members @ members.T + sparse.eye_array(count)).tocsr()
     light = np.flatnonzero(np.diff(links.indptr) <= crowded(count))
     heavy, links = count - len(light), links[light][:, light]
-    widths: Any = np.zeros(0)
+    widths: np.ndarray = np.zeros(0)
     if len(light):
         order = reverse_cuthill_mckee(sparse.csr_matrix(links), symmetric_mode=True)
         links = links[order][:, order].tocsr()

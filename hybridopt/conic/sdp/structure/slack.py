@@ -2,13 +2,13 @@
 
 from functools import cached_property
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hybridopt.arrays import sums
 from hybridopt.blocks.pattern import pattern_of
 from hybridopt.runtime import memory
+from hybridopt.runtime.memo import once_per_problem
 
 from ..data import SDPData
 
@@ -72,18 +72,17 @@ def schur_flops(problem: SDPData) -> float:
     return float(np.sum(np.minimum(_PAIR * counts**2, formed) * layout.is_psd))
 
 
-_known: WeakKeyDictionary[SDPData, SparseSlack | None] = WeakKeyDictionary()
-
-
+@once_per_problem
 def sparse_slack(problem: SDPData) -> SparseSlack | None:
     """Return the analysis if a step with it costs less than one on dense blocks."""
-    if problem not in _known:
-        found = SparseSlack(problem) if _may_be_sparse(problem) else None
-        dense = (
-            0.0 if found is None else _DENSE_STEP * np.sum(problem.layout.psd_orders**3.0) + schur_flops(problem)
-        )
-        _known[problem] = found if found is not None and found.flops < dense else None
-    return _known[problem]
+    if not _may_be_sparse(problem):
+        return None
+    found = SparseSlack(problem)
+    return (
+        found
+        if found.flops < _DENSE_STEP * np.sum(problem.layout.psd_orders**3.0) + schur_flops(problem)
+        else None
+    )
 
 
 def _may_be_sparse(problem: SDPData) -> bool:

@@ -1,0 +1,1 @@
+"""Finding proofs of infeasibility. Nothing here needs to be trusted, since the verifier checks each."""

@@ -1,0 +1,1 @@
+"""What lies between a problem and a method: `routes` puts these transforms into a `Chain`."""

@@ -1,0 +1,124 @@
+"""The first-order method on conic problems: its projections, its entrywise terms and its finish."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hybridopt
+from hybridopt import Conic, cones
+from hybridopt.cones.projection import Projector, project_on_dual
+from hybridopt.engine.progress import Rate
+from hybridopt_plugins.blockdecomp.jacobian import Projection
+from hybridopt_plugins.blockdecomp.terms import Terms
+from tests.conic_support import (
+    assert_conic_solved,
+    assert_in_cones,
+    infeasible_conic,
+    planted_conic,
+    unbounded_conic,
+)
+
+PROJECTED = [
+    cones.Zero(2),
+    cones.Nonnegative(3),
+    *map(cones.SecondOrder, (1, 4)),
+    *map(cones.PSD, (1, 3, 20)),
+    *map(cones.HermitianPSD, (2, 14)),
+    cones.Exponential(),
+    *map(cones.Power, (0.05, 0.7)),
+]
+seeds = st.integers(0, 10**6)
+
+
+@pytest.mark.parametrize("cone", PROJECTED, ids=repr)
+@given(seeds, st.sampled_from([0, 1, 4]))
+def test_a_projection_splits_a_point_as_moreau_says(cone, seed, spread):
+    random, projector = np.random.default_rng(seed), Projector.of(cone.product)
+    for _ in range(8):  # each leaves a guess of the rank for the next
+        point = random.standard_normal(cone.length) * 10 ** (spread * random.uniform(-1, 1, cone.length))
+        if isinstance(cone, cones.PSD):
+            point += cone.pack(np.eye(cone.size)) * np.abs(point).max() * random.choice([-2, 0, 2, 2])
+        point /= np.linalg.norm(point)
+        project_on_dual(projector, point, nearest := np.empty(cone.length))
+        assert_in_cones([cone], nearest, True, 1e-9)
+        assert_in_cones([cone], nearest - point, False, 1e-9)
+        assert abs(nearest @ (nearest - point)) < 1e-9
+
+
+@pytest.mark.parametrize("cone", PROJECTED, ids=repr)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_derivative_of_a_projection(cone, seed):
+    point, change = np.random.default_rng(seed).standard_normal((2, cone.length))
+    ahead, behind = (Projection(cone.product, point + step * change).value for step in (1e-6, -1e-6))
+    np.testing.assert_allclose(
+        Projection(cone.product, point).derivative(change), (ahead - behind) / 2e-6, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"memory": 0}, {"sigma": 0.9}], ids=str)
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("cone", [*PROJECTED[1::2], cones.RotatedSecondOrder(4), cones.PSD(5)], ids=repr)
+def test_planted_optima(cone, quadratic, options):
+    data = planted_conic(4, [cone, cones.Nonnegative(4), cone], quadratic, as_variables=quadratic)
+    assert_conic_solved(data, hybridopt.solve(data.problem(), "blockdecomp", **options))
+
+
+@pytest.mark.parametrize(
+    ("build", "status"), [(infeasible_conic, "primal_infeasible"), (unbounded_conic, "dual_infeasible")]
+)
+@pytest.mark.parametrize("cone", [cones.Nonnegative(9), cones.SecondOrder(6), cones.PSD(4)], ids=repr)
+def test_certificates(build, status, cone):
+    assert hybridopt.solve(build(2, [cone]).problem(), "blockdecomp").status == status
+
+
+@given(seeds)
+def test_entrywise_terms_leave_the_cones_and_keep_their_multipliers(seed):
+    # The minimum of (x - g)^2 / 2 + w |x - c| + h max(0, x - c) between two bounds, entry by entry.
+    random, n = np.random.default_rng(seed), 12
+    (g, c), (w, h), one = 2 * random.standard_normal((2, n)), random.uniform(0.1, 1, (2, n)), np.eye(n)
+    low, high, none = c - random.integers(-1, 3, n), c + random.integers(1, 3, n), 0 * one
+    A = np.block(
+        [
+            [one, -one, none],
+            [-one, -one, none],
+            [2 * one, none, -2 * one],
+            [none, none, -one],
+            [-4 * one, none, none],
+            [one, none, none],
+        ]
+    )
+    b, P = np.r_[c, -c, 2 * c, 0 * c, -4 * low, high], np.diag(np.arange(3 * n) < n) * 1.0
+    problem = Conic(np.r_[-g, w, h], A, b, [cones.Nonnegative(6 * n)], P=P)
+    assert Terms(problem.conic).after.A.shape == (0, n)
+    result = hybridopt.solve(problem, "blockdecomp", tol=1e-9)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.x[:n], np.clip(np.clip(c, g - w - h, g + w), low, high), atol=1e-7)
+
+
+def test_newton_steps_finish_where_the_first_order_ones_stall():
+    cp = pytest.importorskip("cvxpy")
+    from hybridopt.cvxpy import HybridOpt
+
+    points = np.random.default_rng(1).standard_normal((40, 2))
+    Z = cp.Variable((40, 40), PSD=True)
+    cost = cp.sum(cp.multiply(((points[:, None] - points) ** 2).sum(axis=2), Z))
+    problem = cp.Problem(cp.Minimize(cost), [Z >= 0, cp.sum(Z, axis=1) == 1, cp.trace(Z) == 5])
+    expected, results = problem.solve(solver=HybridOpt("conic")), []
+    for finish in (True, False):
+        assert problem.solve(solver=HybridOpt("blockdecomp", finish=finish, memory=0)) == pytest.approx(expected)
+        results.append(problem.solver_stats.extra_stats)
+    assert results[0].details["newton_steps"] > 0 and results[0].iterations < results[1].iterations
+
+
+def test_the_rate_predicts_a_geometric_sequence():
+    rate = Rate()
+    for step in range(0, 101, 10):
+        rate.observe(step, 0.9**step)
+    assert rate.steps_to(0.9**250) == pytest.approx(150)
+
+
+@pytest.mark.parametrize("limit", [0, 1, 7, 33])
+def test_batches_keep_to_the_iteration_limit(limit):
+    result = hybridopt.solve(planted_conic(1, [cones.PSD(9)]).problem(), "blockdecomp", max_iter=limit, tol=1e-14)
+    assert (result.status, result.iterations) == ("iteration_limit", limit)
