@@ -1,10 +1,12 @@
 """Planted problems in disguise, for every cone and method.
 
-`python -m tests.hunt FIRST LAST` runs those seeds, prints each false verdict, and counts the outcomes.
+`python -m tests.hunt FIRST LAST [planted|exact]` runs those seeds, prints false verdicts, and counts outcomes.
 """
 
 import sys
+import warnings
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +14,7 @@ import hybridopt
 from hybridopt import cones
 from hybridopt.conic.transforms.lifting import lifting_as_lmi
 
+from . import exact
 from .conic_support import infeasible_conic, planted_conic, unbounded_conic
 
 REAL = [cones.Nonnegative(3), cones.PSD(2), cones.PSD(4)]
@@ -43,7 +46,7 @@ def disguised(data, random, scaling):
     return data._replace(q=q, A=A, b=b, P=P, value=cost * size * data.value), cost * size
 
 
-def outcome(seed):
+def planted_outcome(seed):
     """Return "right", "no verdict" or "false", the method, and what the case was."""
     random, method = np.random.default_rng(seed), METHODS[seed % len(METHODS)]
     truth, scaling, as_sdp = random.choice(list(BUILDERS)), random.choice(SCALINGS), random.random() < 0.4
@@ -69,11 +72,59 @@ def outcome(seed):
     return "right" if is_right else "false", method, case
 
 
+def _atom_outcome(random):
+    import cvxpy as cp
+
+    from hybridopt.cvxpy import HybridOpt
+
+    from .atoms import models
+
+    size = 10 ** random.uniform(-9, 9)
+    objective, rules, value = models(size)[number := random.integers(len(models(size)))]
+    problem = cp.Problem(objective, rules)
+    with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+        problem.solve(solver=HybridOpt())
+    case = f"atom {number} at {size:.3g} -> {problem.status} {problem.value}"
+    if problem.status not in ("optimal", "infeasible", "unbounded"):
+        return "no verdict", case
+    return "right" if np.isclose(problem.solution.opt_val, value, rtol=1e-4) else "false", case
+
+
+def exact_outcome(seed):
+    """As `planted_outcome`, for a problem in other units, in another basis, or from a neighbour's answer."""
+    random = np.random.default_rng(seed)
+    method = "auto" if seed % 2 else METHODS[2 + seed // 2 % (len(METHODS) - 2)]
+    if seed % 20 == 1:
+        kind, case = _atom_outcome(random)
+        return kind, "auto on atoms", f"{seed}: {case}"
+    truth, is_gap = random.choice([*BUILDERS, "optimal"]), random.random() < 0.03
+    as_sdp, has_basis, has_units, is_warm = random.random(4) < (0.4, 0.4, 0.8, 0.3)
+
+    def stated(problem):
+        changes = np.random.default_rng([seed, 2])
+        problem = exact.in_another_basis(problem, changes) if has_basis else problem
+        problem = exact.in_other_units(problem, changes) if has_units else problem
+        return problem.as_sdp() if as_sdp else problem.as_conic()
+
+    kinds, start = exact.KINDS[: 3 if as_sdp else 4], None
+    data = exact.duality_gap(seed) if is_gap else exact.planted(seed, truth, kinds)
+    if is_warm and not is_gap:
+        start = hybridopt.solve(stated(exact.planted(seed, "optimal", kinds, shift=1)), "conic")
+    result = hybridopt.solve(stated(data), method, start=start, max_iter=None if method == "auto" else 150)
+    case = f"{seed}: {data.status} {data.value}, gap={is_gap}, sdp={as_sdp}, basis={has_basis}, units={has_units}"
+    case += f", warm={is_warm} -> {result.status} {result.objective:.6g}"
+    method = "any on a gap" if is_gap else method
+    if result.status not in BUILDERS:
+        return "no verdict", method, case
+    is_right = result.status == data.status and np.isclose(result.objective, data.value, rtol=1e-4, atol=1e-4)
+    return "right" if is_right else "false", method, case
+
+
 if __name__ == "__main__":
-    counts = Counter()
+    counts, outcome = Counter(), planted_outcome if sys.argv[3:] == ["planted"] else exact_outcome
     for number in range(*map(int, sys.argv[1:3])):
         kind, name, description = outcome(number)
-        counts[kind, name] += 1
-        if kind == "false" or (kind == "no verdict" and name == "auto"):
+        counts[name, kind] += 1
+        if kind == "false" or (kind == "no verdict" and name.startswith("auto")):
             print(kind, name, description, flush=True)
     print(sorted(counts.items()))

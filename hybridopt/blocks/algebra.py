@@ -121,11 +121,6 @@ def negativity(layout: Layout, matrix: Floats, resolution: float) -> float:
     return worst
 
 
-def dual_negativity(layout: Layout, dual: Floats, resolution: float) -> float:
-    """Return `negativity` for a dual matrix, in which the multipliers of the equalities are free."""
-    return negativity(layout.with_equalities(0) if layout.equalities else layout, dual, resolution)
-
-
 @kernel
 def log_det(layout: Layout, factor: Floats) -> float:
     """Return the logarithm of the determinant of the matrix with this Cholesky factor."""

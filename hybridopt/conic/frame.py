@@ -6,8 +6,6 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from ..arrays import Floats
 from ..engine import registry
 from ..engine.frame import Frame, Phase, Verdict, built
@@ -32,7 +30,6 @@ from .verify.point import verify_point
 _BYTES_A_ROW = 120  # what presolve keeps for each row of the blocks
 _DENSE_COPIES = 5  # of the user's blocks, to restore and verify a point
 _CHECK_WORK = 3  # operations of a dense verification, for each cube of a matrix cone's order
-_AGREEMENT = 10.0  # times the tolerance, by which two solves' objectives may differ
 _MOST_UNFACTORED = 10**7  # matrix entries of a point that is only a placeholder
 _MOST_PLOTTED = 20_000  # coordinates; restoring each iterate of a larger problem would slow the solve
 
@@ -48,11 +45,9 @@ class ConicFrame(Frame):
     problem: Statement
     _takes_factors = True
 
-    def __init__(
-        self, problem: Statement, solver: Solver, tol: float, face: tuple[float, ...] | None = None
-    ) -> None:
-        """Given `face`, no transform is risky. It has the objectives that one found, with NaN for the unknown."""
-        self.problem, self._data, self._solver, self._tol, self._face = problem, problem.stated, solver, tol, face
+    def __init__(self, problem: Statement, solver: Solver, tol: float, takes_risks: bool = True) -> None:
+        self.problem, self._data, self._solver, self._tol = problem, problem.stated, solver, tol
+        self._takes_risks = takes_risks
         self._chain, self.working = Chain(problem.stated), problem
         if (form := form_for(problem, solver)) is not None:
             self._lead_to(form)
@@ -61,7 +56,7 @@ class ConicFrame(Frame):
         problem, solver = self.problem, self._solver
         is_lifted = form.in_blocks and not isinstance(self._data, SDPData)
         level = presolve_level(solver, form.of(problem.lifting.after) if is_lifted else problem)
-        route = self._chain = Route(self._data, level, self._tol, self._is_proof, takes_risks=self._face is None)
+        route = self._chain = Route(self._data, level, self._tol, self._is_proof, self._takes_risks)
         if form.in_blocks:
             route.extend(problem.lifting.steps)
         first = route.after
@@ -100,12 +95,10 @@ class ConicFrame(Frame):
             return ["presolve settled the problem"]
         return [f"presolve: {text}" for text in route.changes(first)]
 
-    def without_risks(self, bound: float) -> Frame | None:
-        if risky := [step for step in self._chain.steps if step.is_risky]:
-            is_on_face = any(step.is_face for step in risky)
+    def without_risks(self) -> Frame | None:
+        if isinstance(self._chain, Route) and self._chain.has_risks:
             with suppress(TooLargeError):
-                face = self._chain.objectives(math.nan, bound) if is_on_face else ()
-                return ConicFrame(self.problem, self._solver, self._tol, face)
+                return ConicFrame(self.problem, self._solver, self._tol, takes_risks=False)
         return None
 
     def for_phase(self, solver: Solver) -> Phase:
@@ -143,12 +136,7 @@ class ConicFrame(Frame):
             raise NumericalError(f"it offered a {type(point).__name__} that is not a point of this problem")
         if point.is_ray:
             return self._assess_ray(point)
-        verdict = verify_point(self._data, self._chain.restore(point), self._tol)
-        # A multiplier that leaves a face by less than any tolerance can close a true duality gap.
-        scale = _AGREEMENT * (1 + abs(verdict.objective) + abs(verdict.dual_objective))
-        for found, known in zip((verdict.objective, verdict.dual_objective), self._face or (), strict=False):
-            verdict = verdict if math.isnan(known) else verdict.unless(abs(found - known) / scale, self._tol)
-        return verdict
+        return verify_point(self._data, self._chain.restore(point), self._tol)
 
     def _assess_ray(self, ray: AnyPoint) -> Verdict:
         from .rays.candidates import candidates  # SciPy's sparse module is slow to import
@@ -178,7 +166,7 @@ class ConicFrame(Frame):
     def last_resort(self, start: object) -> Verdict:
         data = self._data
         if isinstance(data, SDPData) and data.layout.length > _MOST_UNFACTORED:  # not worth its check
-            return ConicVerdict.of(zero_point(data, is_factored=True), 0.0, 0.0, (np.inf,) * 6, self._tol)
+            return ConicVerdict(None, math.inf, zero_point(data, is_factored=True), 0.0, 0.0, (math.inf,) * 6)
         return verify_point(data, zero_point(data), self._tol)
 
     def objectives(self, objective: float, bound: float) -> tuple[float, float]:

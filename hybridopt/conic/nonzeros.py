@@ -46,10 +46,6 @@ class Nonzeros(NamedTuple):
     def lines(self) -> int:
         return int(self.first[-1]) + 1 if len(self.first) else 0
 
-    def whole(self, slack: Floats) -> Floats:
-        """Return all the coordinates of a slack that has these values on the rows."""
-        return spread(slack * np.sqrt(self.copies), self.coordinates, self.cones.length)
-
 
 @once_per_problem
 def nonzeros_of(problem: Data) -> Nonzeros:

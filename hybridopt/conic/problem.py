@@ -34,13 +34,13 @@ class ConeProblem(Statement):
         return ConicFrame(self, solver, tol)
 
     def conduct(self, trials: Trials) -> None:
-        from .faces.search import search_both_sides
+        from .conduct import conduct
 
-        if not (found := search_both_sides(self)):
-            return trials.solve_original()
-        from .faces.plan import Plan
+        conduct(self, trials)
 
-        Plan(self, found, trials, lambda face: trials.solve_subproblem(Conic.of(face))).carry_out()
+    @staticmethod
+    def conic_problem(data: ConicData) -> Conic:
+        return Conic.of(data)
 
     def refusal(self, solver: Solver) -> str | None:
         if issubclass(Conic, solver.accepts):

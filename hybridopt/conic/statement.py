@@ -11,6 +11,7 @@ from .forms import AnyPoint, Data
 from .verdict import ConicVerdict
 
 if TYPE_CHECKING:
+    from .data import ConicData
     from .transforms.chain import Chain
 
 
@@ -23,6 +24,11 @@ class Statement(Problem):
     @abstractmethod
     def of(cls, data: Any) -> Self:
         """Wrap data of this class's form."""
+
+    @staticmethod
+    @abstractmethod
+    def conic_problem(data: "ConicData") -> "Statement":
+        """Wrap a problem that this one's solve needs solved."""
 
     @property
     @abstractmethod

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 from ..engine.frame import Verdict
-from ..engine.result import Status
+from ..engine.result import DEFAULT_TOL, Status
 from .faces.steps import FacialSteps, Findings
 
-_SMALL, _DIGITS, _LEAST_AIM = 1e-2, 1e-5, 1e-14  # an optimum, the relative error that it should get, and a limit
+_SMALL = 1e-2  # an optimum that is far below 1
+_DIGITS = 1e-5  # the relative error that it should get
+_LEAST_AIM = 1e-14
 LANCZOS_RISK = 1e-4  # that a random start hides an eigenvalue from the Lanczos estimate
 
 
@@ -20,6 +22,8 @@ class ConicVerdict(Verdict):
     errors: tuple[float, ...]
     certificate_error: float | None = None
     psd_check: str | None = None  # for a factored point, what error 4 rests on: "factorisation" or "lanczos"
+    sizes: tuple[float, float] = (0.0, 0.0)  # see `Judgement`
+    is_doubted: bool = False  # whether it passes the verifier, but cannot be trusted
     findings: Findings | None = None  # for a problem with no interior point
 
     @property
@@ -43,46 +47,21 @@ class ConicVerdict(Verdict):
         return known | {"psd_risk": LANCZOS_RISK} if self.psd_check == "lanczos" else known
 
     def remarks(self) -> tuple[str, ...]:
-        if self.psd_check != "lanczos":
-            return self._on_digits()
-        estimate = f"its least eigenvalue is a Lanczos estimate, at a risk of {LANCZOS_RISK:g}"
-        return (*self._on_digits(), f"S is too large to factorise: {estimate}")
+        found = self._on_digits()
+        if self.status is Status.OPTIMAL and max(map(abs, self.errors)) > max(self.error, DEFAULT_TOL) * 1.001:
+            found += ("some rows or variables have such large units that the DIMACS errors were judged in those",)
+        if self.is_doubted:
+            found += ("the point is huge, and the problem seems to have no interior, so its value may be wrong",)
+        if self.psd_check == "lanczos":
+            estimate = f"its least eigenvalue is a Lanczos estimate, at a risk of {LANCZOS_RISK:g}"
+            found += (f"S is too large to factorise: {estimate}",)
+        return found
 
     def _on_digits(self) -> tuple[str, ...]:
         if self.aim is None or (gap := max(map(abs, self.errors[4:]))) <= 10 * _DIGITS * abs(self.objective):
             return ()
         digits = max(0, math.floor(math.log10(abs(self.objective) / gap)))
         return (f"the optimum is far below 1: it is known to within {gap:.0e}, which is {digits} digits",)
-
-    @classmethod
-    def of(
-        cls,
-        point: object,
-        objective: float,
-        dual_objective: float,
-        errors: tuple[float, ...],
-        tol: float,
-        psd_check: str | None = None,
-    ) -> "ConicVerdict":
-        errors = tuple(map(float, errors))
-        worst = max(map(abs, errors)) if all(map(math.isfinite, errors)) else math.inf
-        return cls(
-            Status.OPTIMAL if worst <= tol else None,
-            worst,
-            point,
-            objective,
-            dual_objective,
-            errors,
-            psd_check=psd_check,
-        )
-
-    def unless(self, error: float, tol: float) -> "ConicVerdict":
-        """Return the verdict, without its status if a further measure is above the tolerance."""
-        return (
-            self
-            if error <= tol
-            else replace(self, status=None, error=max(self.error, error if error == error else math.inf))
-        )
 
     def as_proof(self, status: Status, error: float) -> "ConicVerdict":
         """Return the verdict that the point is a certificate with this relative error."""

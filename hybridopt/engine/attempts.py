@@ -48,8 +48,11 @@ def make_attempt(run: Run, keeper: Keeper, problem: Problem, attempt: Attempt) -
         if frame.settled is not None:
             return keeper.offer(frame.settled, solver.name)
         _drive(monitor, solver, attempt.settings, None if attempt.start is None else frame.enter(attempt.start))
-        error, bound = monitor.closest
-        if monitor.finished or not keeper.error > _SPOILT * error or not (safer := frame.without_risks(bound)):
+        if (
+            monitor.finished
+            or not keeper.error > _SPOILT * monitor.least_error
+            or not (safer := frame.without_risks())
+        ):
             return None
         run.note("undoing presolve cost accuracy, so the solve is repeated with less of it")
         frame = safer
@@ -72,8 +75,7 @@ def run_phase(monitor: Monitor, method: str, watcher: Watcher, start: object = N
     inner = Monitor(monitor.run, monitor.keeper, phase.frame, monitor.method, both)
     inner.phase = method
     _drive(inner, solver, settings, None if start is None else phase.enter(start))
-    if phase.frame is monitor.frame:
-        monitor.closest = min(monitor.closest, inner.closest)
+    monitor.least_error = min(monitor.least_error, inner.least_error)
 
 
 def _drive(monitor: Monitor, solver: Solver, settings: object, start: object) -> None:

@@ -70,11 +70,8 @@ class Frame(ABC):
     def result(self, verdict: Any, outcome: Outcome) -> Result:
         """Build the result from one of this frame's verdicts."""
 
-    def without_risks(self, bound: float) -> "Frame | None":
-        """Return the frame without the transforms whose undoing can cost accuracy, if it has any.
-
-        `bound` is the dual objective of `working` that the solver reached with them.
-        """
+    def without_risks(self) -> "Frame | None":
+        """Return the frame without the transforms whose undoing can cost accuracy, if it has any."""
         return None
 
     def for_phase(self, solver: Any) -> "Phase":

@@ -47,6 +47,14 @@ class Run:
     def seconds(self) -> float:
         return time.perf_counter() - self.began
 
+    @property
+    def seconds_left(self) -> float | None:
+        return None if self.time_limit is None else max(self.time_limit - self.seconds, 1e-9)
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self.halted is Status.INTERRUPTED
+
     def note(self, text: str) -> None:
         self.notes.append(text)
         if self.on_note:
@@ -60,7 +68,7 @@ class Monitor:
         self, run: Run, keeper: Keeper, frame: Frame, method: str, watcher: Watcher | None = None
     ) -> None:
         self.run, self.keeper, self.frame, self.method = run, keeper, frame, method
-        self.closest = (math.inf, math.nan)  # the least error reported, with the dual objective there
+        self.least_error = math.inf  # of those reported
         self._at_limit = False
         self._may_go_on, self._last_error = True, math.inf
         self._unverified: tuple[float, object] | None = None
@@ -151,8 +159,7 @@ class Monitor:
         if self.keeper.is_final and not error < _WORTH_GOING_ON * self._last_error:
             self._may_go_on = False
         self._last_error = error
-        if error < self.closest[0]:
-            self.closest = error, dual_objective
+        self.least_error = min(self.least_error, error)
         if point is not None:
             if error <= self.tol:
                 self.check(point)

@@ -19,6 +19,8 @@ from .monomials import Monomials
 from .polynomial import PolynomialMap
 from .stages import Stage
 
+AFFORDABLE_CALLS = 500  # of a callback, for one Hessian by finite differences
+
 
 @dataclass(frozen=True, eq=False)
 class NonlinearPoint:

@@ -12,6 +12,7 @@ from ..engine.frame import Verdict
 from ..engine.result import Status
 from .functions import Derivatives, NonlinearPoint, Values
 from .problem import NonlinearSDP
+from .unit_free import unit_free_error
 
 _RESOLUTION = 0.1  # eigenvalues are computed unless a Cholesky factorisation is good to this share of `tol`
 
@@ -76,6 +77,9 @@ def verify(problem: NonlinearSDP, point: NonlinearPoint, tol: float) -> Nonlinea
         algebra.negativity(layout, matrix, _RESOLUTION * tol) if np.isfinite(matrix).all() else math.inf
         for matrix in (values.matrix, dual)
     )
-    errors = KKTErrors.of(values, functions.derivatives(values), y, dual, cone, dual_cone)
-    status = None if max(errors) > tol else Status.OPTIMAL if problem.is_convex else Status.LOCAL_OPTIMUM
-    return NonlinearVerdict(status, max(errors), NonlinearPoint(point.x, y, dual), values.objective, errors, tol)
+    derivatives = functions.derivatives(values)
+    errors = KKTErrors.of(values, derivatives, y, dual, cone, dual_cone)
+    if (error := max(errors)) <= tol:
+        error = max(error, unit_free_error(functions, values, derivatives, y, dual, tol, problem.is_convex))
+    status = None if error > tol else Status.OPTIMAL if problem.is_convex else Status.LOCAL_OPTIMUM
+    return NonlinearVerdict(status, error, NonlinearPoint(point.x, y, dual), values.objective, errors, tol)

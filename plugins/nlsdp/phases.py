@@ -13,7 +13,7 @@ from hybridopt.conic.sdp.point import Point
 from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
 from hybridopt.nonlinear import starting
-from hybridopt.nonlinear.functions import Functions, NonlinearPoint, Values
+from hybridopt.nonlinear.functions import AFFORDABLE_CALLS, Functions, NonlinearPoint, Values
 from hybridopt.nonlinear.kkt import KKTErrors
 from hybridopt.nonlinear.problem import NonlinearSDP
 from hybridopt.solver import Monitor
@@ -28,7 +28,6 @@ _ITERATIONS = 1000
 _PATIENCE = 25  # iterations in which neither the error nor the objective improves, before giving up
 _DIVERGED = 1e20
 _UNBOUNDED = "the iterates grow without limit, so the problem may be unbounded"
-_AFFORDABLE_CALLS = 500  # of a callback, for one Hessian by finite differences
 _ATTEMPTS = 5  # at finding a feasible point
 _SLOW = 0.1  # an error that falls by less than this factor at the end is not converging as Newton's method does
 _SHORT_STEP, _SHORT_STEPS = 1e-3, 5  # so many such steps in a row will not reach the equalities
@@ -116,7 +115,7 @@ def solve_nonlinear(
 ) -> None:
     functions = problem.functions
     if options.hessian == "auto":
-        options = replace(options, hessian="exact" if functions.hessian_calls() <= _AFFORDABLE_CALLS else "bfgs")
+        options = replace(options, hessian="exact" if functions.hessian_calls() <= AFFORDABLE_CALLS else "bfgs")
     monitor.details["hessian"] = options.hessian
     run = _Run(problem, options, problem.is_convex, monitor)
     values = functions.values((first or problem.checked_start({})).x)

@@ -152,7 +152,7 @@ FLOORS |= {"blockdecomp": 20, "lowrank": 11}
 
 @pytest.mark.parametrize("first", range(len(hunt.METHODS)), ids=hunt.METHODS)
 def test_planted_problems_in_disguise(first):
-    outcomes = [hunt.outcome(seed) for seed in range(first, 300, len(hunt.METHODS))]
+    outcomes = [hunt.planted_outcome(seed) for seed in range(first, 300, len(hunt.METHODS))]
     assert [case for kind, _, case in outcomes if kind == "false"] == []
     assert sum(kind == "right" for kind, _, _ in outcomes) >= FLOORS[hunt.METHODS[first]]
 

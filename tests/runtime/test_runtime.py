@@ -79,6 +79,7 @@ def test_one_of_several_processes_compiles(project):
 
 def test_set_up_code_gives_the_same_whether_interpreted_or_compiled(monkeypatch, tmp_path):
     from hybridopt.blocks.schur import plan
+    from hybridopt.conic import natural
     from hybridopt.conic.transforms import row_map, scale, split
     from hybridopt.storage import numbers
 
@@ -88,7 +89,8 @@ def test_set_up_code_gives_the_same_whether_interpreted_or_compiled(monkeypatch,
         (plan, "_choose"),
         (numbers, "scan"),
         (split, "join_rows"),
-        (scale, "scaled_extremes"),
+        (scale, "balance"),
+        (natural, "fit_units"),
         (row_map, "move_rows"),
     ]
     for module, name in users:

@@ -1,20 +1,17 @@
 """Solving a problem that lacks an interior point.
 
 Each side that has steps is solved on its face, which gives its true value. The whole problem's point may pass the
-verifier at another value, so it counts only if it agrees.
+verifier at another value, so it counts only if it agrees, or if it can be trusted.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 from hybridopt.arrays import largest
-from hybridopt.engine.keeper import Keeper
 from hybridopt.engine.result import Status
 from hybridopt.engine.trials import Trials
 
-from ..data import ConicData
 from ..point import ConicPoint
 from ..statement import Statement
 from ..transforms.to_conic import conic_form
@@ -22,25 +19,18 @@ from ..verdict import ConicVerdict
 from ..verify.ray import Proof, as_verdict
 from .completion import completed
 from .face import Face, certificate, follow
+from .review import is_trusted
 from .steps import ExposingVector, FacialSteps, Findings, Side, sides_of
 
 _AGREEMENT = 10.0  # times the tolerance, by which two values may differ
 _ALLOWANCE = 0.3  # of the tolerance, spent on an optimum that is not attained
 _MODERATE = 1e3  # a completion that makes a point this much larger suggests that none is exact
-_LEAST_ITERATIONS = 60
+_LEAST_ITERATIONS = 60  # that the whole problem gets after its face
 
 
 class Plan:
-    def __init__(
-        self, problem: Statement, found: list[FacialSteps], trials: Trials, solve: Callable[[ConicData], Keeper]
-    ) -> None:
-        """`solve` solves the problem on a face."""
-        self._problem, self._form, self._trials, self._solve_face = (
-            problem,
-            conic_form(problem.stated),
-            trials,
-            solve,
-        )
+    def __init__(self, problem: Statement, found: list[FacialSteps], trials: Trials) -> None:
+        self._problem, self._form, self._trials = problem, conic_form(problem.stated), trials
         self._keeper, self._tol, self._first = trials.keeper, trials.run.tol, sides_of(problem.convention)[0]
         self._faces: dict[Side, Face] = {}
         self._proofs: dict[Side, Proof] = {}
@@ -80,7 +70,7 @@ class Plan:
             self._trials.solve_original()
 
     def _solve(self, face: Face) -> None:
-        side, known = face.side, self._solve_face(face.problem)
+        side, known = face.side, self._trials.solve_subproblem(self._problem.conic_problem(face.problem))
         verdict, self._keeper.method = known.best, known.method or self._keeper.method
         if not isinstance(verdict, ConicVerdict):
             return
@@ -125,20 +115,32 @@ class Plan:
         is_moderate = moved is not None and _size(moved) <= _MODERATE * (1 + _size(point))
         if not (verdict.is_final and (is_moderate or side is self._first)) or trials.has_start:
             trials.solve_original(max(_LEAST_ITERATIONS, 3 * trials.run.iterations))
-            other = cast(ConicVerdict, self._keeper.best)
-            is_better = other and (
-                other.status is Status.OPTIMAL or (not verdict.is_final and other.error < verdict.error)
-            )
-            if is_better and other.certificate_error is None and self._agree(other.objective, self._values[side]):
+            other = self._keeper.best
+            if isinstance(other, ConicVerdict) and self._is_better(other, verdict, side):
                 verdict, is_moderate = other, largest(other.point.x) <= _MODERATE * (1 + _size(point))
-        if not (verdict.is_final and is_moderate):
+        if math.isfinite(self._values[side]) and not (verdict.is_final and is_moderate):
             trials.note(
                 f"the {self._named(side)} optimum is proved and attained; "
                 "the other side's seems to be approached only by ever larger points"
             )
-        if not verdict.error <= _AGREEMENT * self._tol:
+        # Short of a verdict the user is better off with their own side's exact solution.
+        if not verdict.error <= (_AGREEMENT * self._tol if side is self._first else math.sqrt(self._tol)):
             verdict = self._judged(point)
         self._conclude(verdict)
+
+    def _is_better(self, whole: ConicVerdict, completion: ConicVerdict, side: Side) -> bool:
+        """A solve on a face can be ill-posed too. So its value may give way to one that can be trusted."""
+        if whole.status is not Status.OPTIMAL:
+            is_nearer = whole.status is None and not completion.is_final and whole.error < completion.error
+            return is_nearer and self._agree(whole.objective, self._values[side])
+        if self._agree(whole.objective, self._values[side]):
+            return True
+        # Only a feasible point beyond a bound refutes it. One on the other side may merely seem optimal.
+        is_beyond = (whole.objective < self._values[side]) == (side is Side.DUAL)
+        if side is self._first or not is_beyond or not is_trusted(self._problem, whole, self._trials.run):
+            return False
+        self._values = dict.fromkeys(Side, math.nan) | {self._first: whole.objective}
+        return True
 
     def _with_zeros(self, side: Side, point: ConicPoint) -> ConicPoint | None:
         """If one side only asks for a feasible point, zeros solve the other."""

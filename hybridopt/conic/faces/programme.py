@@ -1,17 +1,29 @@
 """The solution of homogeneous linear inequalities that makes as many of them strict as can be."""
 
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread, sums
+from hybridopt.engine.monitor import Run
+from hybridopt.runtime.jit import kernel, set_up
 
-_MOST_ROUNDS, _NEWTON_STEPS, _MOST_DENSE_FLOPS = 40, 12, 2e7
-_FULL_STEPS, _RIDGE, _LEAST_WEIGHT = 3, 1e-13, 1e-7
+_MOST_ROUNDS = 40  # of propagating signs
+_NEWTON_STEPS = 12  # in the search for weights that make the rows cancel
+_FULL_STEPS = 3  # of those, after which rounding is what is left
+_RIDGE = 1e-13  # on the diagonal of its normal equations
+_LEAST_WEIGHT = 1e-7  # beside the largest, for a weight to count as positive
+_MOST_DENSE_FLOPS = 2e7  # up to which those equations are always dense
 _FACTORED_FROM = 5000  # nonzeros; below this the linear programme is quick, and needs no kernel
 _DENSE_FLOPS_A_NONZERO = 1e4  # a tenth of what the linear programme takes
-_MOST_NONZEROS = 50_000  # of a programme; a larger one could take longer than the solve
+_QUICK_NONZEROS = 3000  # of a programme that is solved before the problem is
+_MOST_NONZEROS = 50_000  # and of one that is solved after that has failed
+_LEAST_SECONDS = 1.0  # that a programme may take; otherwise as long as the run has so far
+_POLL_SECONDS = 0.05  # between two looks for Ctrl-C
 
 # Takes scales of the rows and a combination of them. Returns the shortest scaled weights that give it.
 Fit = Callable[[Floats, Floats], Floats]
@@ -27,35 +39,71 @@ class Inequalities(NamedTuple):
     may_vary: Flags  # the other entries of v are zero
 
 
-def strictest_solution(system: Inequalities, wanted: Flags) -> tuple[Floats, Flags] | None:
+@dataclass
+class Budget:
+    run: Run
+    is_thorough: bool
+    has_sufficed: bool = True
+
+    def allows(self, nonzeros: int) -> bool:
+        is_allowed = nonzeros <= (_MOST_NONZEROS if self.is_thorough else _QUICK_NONZEROS)
+        self.has_sufficed &= is_allowed or nonzeros > _MOST_NONZEROS
+        return is_allowed and self.run.halted is None
+
+    def spend(self, solve: Callable[[float], Floats | None]) -> Floats | None:
+        """Call a function that takes a limit in seconds. It runs in a thread, since it does not heed Ctrl-C."""
+        seconds, found = min(max(self.run.seconds, _LEAST_SECONDS), self.run.seconds_left or np.inf), []
+        worker = threading.Thread(target=lambda: found.append(solve(seconds)), daemon=True)
+        worker.start()
+        while worker.is_alive() and not self.run.is_interrupted:
+            worker.join(_POLL_SECONDS)
+        return found[0] if found else None
+
+
+def strictest_solution(system: Inequalities, wanted: Flags, budget: Budget) -> tuple[Floats, Flags] | None:
     """Return v and the rows that it makes positive, or None if no `wanted` row is among them."""
-    if (rest := _without_forced_zeros(system, wanted)) is None or len(rest.row) > _MOST_NONZEROS:
+    if (rest := _without_forced_zeros(system, wanted)) is None or not budget.allows(len(rest.row)):
         return None
-    found = _solved(rest)
+    found = _solved(rest, budget)
     return found if found is not None and found[1][wanted].any() else None
 
 
 def _without_forced_zeros(system: Inequalities, wanted: Flags) -> Inequalities | None:
     """A term cannot be negative if no other in its row can be positive. That alone settles most problems."""
-    row, col, value, is_equation, _ = system
     may_rise, may_fall = system.may_vary.copy(), system.may_vary.copy()
+    if not _propagate(system, wanted, may_rise, may_fall):
+        return None
+    active = np.flatnonzero((may_rise | may_fall)[system.col])
+    return system._replace(row=system.row[active], col=system.col[active], value=system.value[active])
+
+
+@set_up
+@kernel
+def _propagate(system: Inequalities, wanted: Flags, may_rise: Flags, may_fall: Flags) -> bool:
+    """Narrow the signs that each entry of v may have. Return whether a wanted row can still be positive."""
     for _ in range(_MOST_ROUNDS):
-        active = np.flatnonzero((may_rise | may_fall)[col])
-        row, col, value = row[active], col[active], value[active]
-        is_positive, rises, falls = value > 0, may_rise[col], may_fall[col]
-        up, down = np.where(is_positive, rises, falls), np.where(is_positive, falls, rises)
-        ups, downs = (np.bincount(row[which], minlength=len(wanted)) for which in (up, down))
-        if not ups[wanted].any():
-            return None
-        not_down, not_up = down & (ups[row] == up), up & (downs[row] == down) & is_equation[row]
-        if not (not_down.any() or not_up.any()):
+        ups, downs, is_open = np.zeros(len(wanted), np.int64), np.zeros(len(wanted), np.int64), False
+        for k, j in enumerate(system.col):
+            up, down = (may_rise[j], may_fall[j]) if system.value[k] > 0 else (may_fall[j], may_rise[j])
+            ups[system.row[k]] += up
+            downs[system.row[k]] += down
+            is_open |= up and wanted[system.row[k]]
+        if not is_open:
+            return False
+        rises, falls, has_changed = may_rise.copy(), may_fall.copy(), False
+        for k, j in enumerate(system.col):
+            i, is_positive = system.row[k], system.value[k] > 0
+            up, down = (rises[j], falls[j]) if is_positive else (falls[j], rises[j])
+            if down and ups[i] == up:
+                (may_fall if is_positive else may_rise)[j], has_changed = False, True
+            if up and downs[i] == down and system.is_equation[i]:
+                (may_rise if is_positive else may_fall)[j], has_changed = False, True
+        if not has_changed:
             break
-        may_fall[col[np.where(is_positive, not_down, not_up)]] = False
-        may_rise[col[np.where(is_positive, not_up, not_down)]] = False
-    return system._replace(row=row, col=col, value=value)
+    return True
 
 
-def _solved(system: Inequalities) -> tuple[Floats, Flags] | None:
+def _solved(system: Inequalities, budget: Budget) -> tuple[Floats, Flags] | None:
     (rows, row), (cols, col) = (np.unique(index, return_inverse=True) for index in system[:2])
     value, of_col, is_equation = system.value, np.ones(len(cols)), system.is_equation[rows]
     for _ in range(3):
@@ -67,7 +115,8 @@ def _solved(system: Inequalities) -> tuple[Floats, Flags] | None:
         fit = (_dense_fit if is_small else _sparse_fit)(row, col, value, len(rows), len(cols))
         if _rows_cancel(fit, lambda weights: sums(col, value * weights[row], len(cols)), is_equation):
             return None
-    if (found := _by_linear_programme(row, col, value, is_equation)) is None:
+    solve = partial(_by_linear_programme, row, col, value, is_equation)
+    if (found := budget.spend(solve) if budget.is_thorough else solve(np.inf)) is None:
         return None
     is_strict = np.zeros(len(system.is_equation), dtype=bool)
     is_strict[rows[~is_equation]] = found[len(cols) :] > 0.5
@@ -119,7 +168,7 @@ def _rows_cancel(fit: Fit, combine: Callable[[Floats], Floats], is_equation: Fla
     return False
 
 
-def _by_linear_programme(row: Ints, col: Ints, value: Floats, is_equation: Flags) -> Floats | None:
+def _by_linear_programme(row: Ints, col: Ints, value: Floats, is_equation: Flags, seconds: float) -> Floats | None:
     """Maximise the sum of some t between 0 and 1 that lie below the inequalities. Return v and then t."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
@@ -129,6 +178,5 @@ def _by_linear_programme(row: Ints, col: Ints, value: Floats, is_equation: Flags
     places = np.r_[row, signed].astype(np.int32), np.r_[col, np.flatnonzero(is_t)].astype(np.int32)
     matrix = sparse.csc_array((np.r_[value, -np.ones(len(signed))], places))
     rows = LinearConstraint(matrix, 0.0, np.where(is_equation, 0.0, np.inf))
-    return milp(
-        -1.0 * is_t, constraints=rows, bounds=Bounds(np.where(is_t, 0, -np.inf), np.where(is_t, 1, np.inf))
-    ).x
+    bounds = Bounds(np.where(is_t, 0, -np.inf), np.where(is_t, 1, np.inf))
+    return milp(-1.0 * is_t, constraints=rows, bounds=bounds, options={"time_limit": seconds}).x

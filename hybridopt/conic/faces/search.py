@@ -6,11 +6,12 @@ import numpy as np
 
 from hybridopt.arrays import Flags, Floats, Ints, peaks, spread, sums
 from hybridopt.cones.kinds import Kind
+from hybridopt.engine.monitor import Run
 
 from ..nonzeros import Nonzeros, nonzeros_of
 from ..sdp.data import SDPData
 from ..statement import Statement
-from .programme import Inequalities, strictest_solution
+from .programme import Budget, Inequalities, strictest_solution
 from .steps import ExposingVector, FacialSteps, Side, sides_of
 
 _MOST_ENTRIES = 10**7  # of an SDP's blocks. A larger one is solved in factored form, which a face would undo.
@@ -37,20 +38,21 @@ class Pattern:
         self.in_matrix[self.first[is_filled]] = self.in_matrix[self.second[is_filled]] = True
 
 
-def search_both_sides(problem: Statement) -> list[FacialSteps]:
-    """Return the steps of each side that has some."""
+def search_both_sides(problem: Statement, run: Run, is_thorough: bool = False) -> tuple[list[FacialSteps], bool]:
+    """Return the steps of each side that has some, and whether no programme was too large to be solved."""
     data, cones = problem.stated, problem.stated.cones
     is_too_large = isinstance(data, SDPData) and data.layout.length > _MOST_ENTRIES
     if is_too_large or not np.any(cones.is_matrix & (cones.sizes > 1)):
-        return []
-    pattern = Pattern(nonzeros_of(data))
-    return [found for side in sides_of(problem.convention) if (found := search(pattern, side)).steps]
+        return [], True
+    pattern, budget = Pattern(nonzeros_of(data)), Budget(run, is_thorough)
+    found = [steps for side in sides_of(problem.convention) if (steps := search(pattern, side, budget)).steps]
+    return found, budget.has_sufficed
 
 
-def search(pattern: Pattern, side: Side) -> FacialSteps:
+def search(pattern: Pattern, side: Side, budget: Budget) -> FacialSteps:
     """Return the steps that can be found, or none if they leave every matrix whole."""
     live, steps = np.ones(len(pattern.in_matrix), dtype=bool), []
-    while (found := next(_steps(pattern, side, live), None)) is not None:
+    while (found := next(_steps(pattern, side, live, budget), None)) is not None:
         vector, lines, gain = found
         places = np.flatnonzero(vector)
         steps.append(
@@ -62,7 +64,7 @@ def search(pattern: Pattern, side: Side) -> FacialSteps:
     return FacialSteps(side, () if live[pattern.in_matrix].all() else tuple(steps))
 
 
-def _steps(pattern: Pattern, side: Side, live: Flags) -> Iterator[tuple[Floats, Ints, bool]]:
+def _steps(pattern: Pattern, side: Side, live: Flags, budget: Budget) -> Iterator[tuple[Floats, Ints, bool]]:
     """Yield steps, the cheapest to find first, with the lines that each removes and whether it has a gain."""
     is_live = live[pattern.first] & live[pattern.second]
     if side is Side.DUAL:
@@ -71,7 +73,7 @@ def _steps(pattern: Pattern, side: Side, live: Flags) -> Iterator[tuple[Floats, 
     count = len(pattern.first)
     wanted = np.zeros(len(system.is_equation), dtype=bool)
     wanted[:count], wanted[-1] = pattern.is_diagonal & is_live & pattern.in_matrix[pattern.first], not live.all()
-    if (found := strictest_solution(system, wanted)) is not None:
+    if (found := strictest_solution(system, wanted, budget)) is not None:
         vector, is_strict = found
         yield vector, pattern.first[is_strict[:count]], bool(is_strict[-1])
 

@@ -55,5 +55,8 @@ class Findings(NamedTuple):
     x: Floats | None = None
     certificate: FacialSteps | None = None
 
+    def is_known(self, side: Side) -> bool:
+        return not math.isnan(self.value(side))
+
     def value(self, side: Side) -> float:
         return self.primal_value if side is Side.PRIMAL else self.dual_value

@@ -19,6 +19,7 @@ from ..sdp.point import Point
 from ..transforms.chain import Chain
 from ..transforms.to_blocks import ToBlocks
 from ..transforms.to_conic import conic_form
+from .project import projected
 from .sharpen import sharpened
 
 # A diverging iterate is a ray plus a bounded part, which goes if all that is this small beside the ray is zeroed.
@@ -31,13 +32,16 @@ def candidates(problem: Data, ray: AnyPoint) -> Iterator[AnyPoint]:
     form = conic_form(problem)
     start = form.reduce(ray)
     assert isinstance(start, ConicPoint)
-    for thresholded in thresholded_rays(form.conic, start):
-        yield (candidate := form.restore(thresholded))
-        if (blocks := _block_form(problem)) is not None:
-            lifted = blocks.reduce(candidate)
+    rays = list(thresholded_rays(form.conic, start))
+    yield from map(form.restore, rays)
+    if (sharp := projected(form.conic, start)) is not None:
+        yield form.restore(sharp)
+    if form.conic.cones.is_matrix.any() and (blocks := _block_form(problem)) is not None:
+        for thresholded in rays:
+            lifted = blocks.reduce(form.restore(thresholded))
             assert isinstance(lifted, Point)
-            if (sharp := sharpened(blocks.blocks, lifted)) is not None:
-                yield blocks.restore(sharp)
+            if (in_blocks := sharpened(blocks.blocks, lifted)) is not None:
+                yield blocks.restore(in_blocks)
 
 
 @once_per_problem

@@ -28,7 +28,6 @@ class Transform(ABC, Generic[Before, Outer, After, Inner]):
     before: Before
     after: After
     is_risky = False  # whether undoing it can cost accuracy, and a solve without it is affordable
-    is_face = False  # whether it confines the multiplier to a face, on which the dual optimum is the true one
     is_dualising = False  # whether the primal and the dual problem trade places
     note = ""  # what the user should hear of it
 

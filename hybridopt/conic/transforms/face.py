@@ -76,7 +76,7 @@ def _congruence(problem: SDPData, entries: Entries, basis: Sparse, layout: Layou
 class Restriction(Transform[SDPData, Point, SDPData, Point]):
     """The exposing variables cost nothing, so restoring makes them just large enough for a PSD slack."""
 
-    is_risky = is_face = True
+    is_risky = True
 
     def __init__(self, before: SDPData, direction: Floats, basis: Sparse, home: Ints, allowance: float) -> None:
         """`basis` is V, and `home` the block of each of its columns."""

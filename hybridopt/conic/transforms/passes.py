@@ -1,7 +1,5 @@
 """Compiled passes over a problem's entries, for presolve."""
 
-import numpy as np
-
 from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
@@ -26,22 +24,6 @@ def join_rows(layout: Layout, entries: Entries, root: Ints) -> None:
             i = following
     for i in range(len(root)):
         root[i] = root[root[i]]
-
-
-@set_up
-@kernel
-def scaled_extremes(
-    layout: Layout, entries: Entries, of_matrix: Floats, of_row: Floats, by_row: bool, low: Floats, high: Floats
-) -> None:
-    """Track the least and the greatest scaled magnitude in each row, or else in each matrix."""
-    for k in range(len(entries.value)):
-        first, number = layout.first_rows[entries.block[k]], np.int64(entries.matrix[k])
-        i, j = first + entries.row[k], first + entries.col[k]
-        size = abs(entries.value[k]) * of_matrix[number] * of_row[i] * of_row[j]
-        if not by_row:
-            i = j = number
-        low[i], high[i] = min(low[i], size), max(high[i], size)
-        low[j], high[j] = min(low[j], size), max(high[j], size)
 
 
 @set_up

@@ -6,12 +6,13 @@ from itertools import dropwhile, groupby
 
 from ..chordal.plan import splits_of
 from ..forms import AnyPoint, Data
+from ..natural import natural_units
 from ..sdp.data import SDPData
 from ..sdp.point import Point
 from .chain import AnyTransform, Chain
 from .dependent import drop_dependent
 from .inequalities import AsInequalities, pair_inequalities
-from .scale import scale_blocks
+from .scale import hides_units, scale_blocks
 from .singular import restrict_to_face
 from .split import split_blocks
 
@@ -39,6 +40,8 @@ class Route(Chain):
         super().__init__(before)
         self._level, self._tol, self._proves = level, tol, proves
         self._takes_risks = takes_risks and level == "full"
+        self._trusts_user = takes_risks
+        self._unscaled: Data | None = None
         self.is_refuted = False
         self.gives_factors = False  # whether a point comes back factored
         self.has_unproved_ray = False  # a reduced problem was infeasible, with no proof for the original
@@ -48,7 +51,7 @@ class Route(Chain):
         if self._level in ("full", "sparse"):
             self._split_on_face(self._takes_risks)
             if self._level == "full":
-                self._reduce(scale_blocks)
+                self._scale(scale_blocks)
             self._remove_equalities()
             self._reduce(partial(drop_dependent, numerically=self._level == "full"))
         if self.blocks.layout.equalities:
@@ -97,6 +100,19 @@ class Route(Chain):
             self._level != "none" and isinstance(problem, SDPData) and 0 in (len(problem.c), problem.layout.order)
         )
 
+    @property
+    def has_risks(self) -> bool:
+        """To scale from the user's units is one too."""
+        data = self._unscaled
+        ignored_units = (
+            self._trusts_user and data is not None and natural_units(data).is_plain and hides_units(data)
+        )
+        return ignored_units or any(step.is_risky for step in self.steps)
+
+    def _scale(self, scaling: Callable[..., AnyTransform | None]) -> None:
+        self._unscaled = self.after
+        self._reduce(partial(scaling, trusts_user=self._trusts_user))
+
     def _split_on_face(self, with_face: bool) -> None:
         allowance = _FACE_SHARE * self._tol * self.blocks.scales[1]
         self._reduce(split_blocks)
@@ -122,7 +138,7 @@ class Route(Chain):
         from .rows import drop_idle_rows
 
         if self._level == "least":
-            self.apply(unrotate)
+            self.apply(partial(unrotate, balances=False))
         elif self._level != "none":
             may_split = may_split and not self.apply(decompose)
             self.apply(drop_idle_rows)
@@ -131,7 +147,7 @@ class Route(Chain):
                 if may_split:
                     self.apply(decompose)
             self.apply(unrotate)
-            self.apply(Equilibration)
+            self._scale(Equilibration)
 
     def _reduce(self, reduction: Callable[..., AnyTransform | Point | None]) -> bool:
         """A reduction that may return a ray also takes `lenient`, with which it overlooks the contradiction."""

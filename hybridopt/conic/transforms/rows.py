@@ -9,7 +9,7 @@ from hybridopt.arrays import Flags, Floats, Ints, Sparse, peaks, spread, sums
 
 from ..data import ConicData
 from ..point import ConicPoint
-from ..verify.floors import NOISE
+from ..verify.terms import NOISE
 from .chain import CANCELLATION, ConicTransform
 
 _ALIKE = 1e-9  # fingerprints closer than this are compared in full

@@ -1,99 +1,126 @@
-"""Judging whether a point is optimal."""
+"""Judging whether a point is optimal, however it is stored."""
 
 import math
 
 import numpy as np
 
-from hybridopt.arrays import EPSILON, Floats, largest, norm, sums
+from hybridopt.arrays import EPSILON, Floats, for_kernels, largest, norm
+from hybridopt.blocks.layout import Layout
 from hybridopt.cones.base import ratios
+from hybridopt.cones.kinds import Kind
+from hybridopt.engine.result import Status
+from hybridopt.runtime.jit import kernel, set_up
 
 from ..forms import AnyPoint, Data
-from ..nonzeros import Nonzeros, Triplets
+from ..point import ConicPoint
+from ..sdp.data import SDPData
+from ..sdp.factored import FactoredPoint, entries_of
+from ..sdp.point import Point
 from ..verdict import ConicVerdict
-from .floors import column_floors, multiplier_floors, row_floors
-from .pairs import Pair, pair_of
-from .sums import exact_dot, exact_product
+from .measures import (
+    Cones,
+    Given,
+    Judgement,
+    conclude,
+    denominators,
+    is_finite,
+    judge_conic,
+    judge_whole,
+    measure,
+    subject_of,
+)
+from .sums import exact_dot
 
-_MOST_CREDITED = 1e3  # the partner of a zero on the diagonal counts up to this multiple of the constants
+_RESOLVED = 0.01  # of the tolerance: rounding up to this in a slack is ignored
 
 
-def verify_point(data: Data, point: AnyPoint, tol: float) -> ConicVerdict:
-    """Judge a point by the six DIMACS errors, then each constraint by its own terms, then the zero diagonals."""
-    pair = pair_of(data, point)
-    problem, A, x, y = pair.problem, pair.problem.A, pair.x, pair.y
-    pull = exact_product(np.zeros(len(x)), problem.P, x)
-    residual = exact_product(pull + problem.q, Triplets(A.col, A.row, A.value), y)
-    curvature = exact_dot(x, pull) / 2
-    objective, dual_objective = curvature + exact_dot(problem.q, x), -curvature - exact_dot(problem.b, y)
-    gap, gap_scale = objective - dual_objective, 1 + abs(objective) + abs(dual_objective)
-    if not math.isfinite(pair.complementarity + gap_scale + residual @ residual + pair.exact @ pair.exact):
-        return ConicVerdict.of(pair.point, objective, dual_objective, (math.inf,) * 6, tol)
-    q_scale, b_scale = 1 + max(largest(problem.q), largest(pull)), 1 + largest(problem.b)
-    of_slack, of_dual = pair.negativities(tol * b_scale, tol * q_scale)
-    in_residual = in_gap = 0.0
-    if pair.uncertainty is not None:
-        in_residual = norm(A.value * pair.uncertainty[A.row])
-        in_gap = norm((np.abs(problem.b) + np.abs(pair.exact)) * pair.uncertainty)
-    errors = (
-        (norm(residual) + in_residual) / q_scale,
-        of_dual / q_scale,
-        pair.slack_miss / b_scale,
-        of_slack / b_scale,
-        (gap + math.copysign(in_gap, gap)) / gap_scale,
-        (pair.complementarity + math.copysign(in_gap, pair.complementarity)) / gap_scale,
+def verify_point(problem: Data, point: AnyPoint, tol: float) -> ConicVerdict:
+    psd_check = None
+    if isinstance(point, ConicPoint):
+        found = judge_conic(subject_of(problem), for_kernels(point.x), for_kernels(point.y), tol)
+    elif isinstance(point, Point) and isinstance(problem, SDPData):
+        slack = problem.slack(point.x) if point.slack is None else point.slack
+        point, found = Point(point.x, point.dual, slack), _judge_blocks(problem, point, for_kernels(slack), tol)
+    else:
+        assert isinstance(point, FactoredPoint) and isinstance(problem, SDPData)
+        found, psd_check = _judge_factored(problem, point, tol)
+    return verdict_of(found, point, tol, psd_check)
+
+
+def verdict_of(found: Judgement, point: AnyPoint, tol: float, psd_check: str | None = None) -> ConicVerdict:
+    error = found.error if found.error == found.error else math.inf
+    status = Status.OPTIMAL if error <= tol else None
+    return ConicVerdict(
+        status, error, point, found.objective, found.dual_objective, found.errors, None, psd_check, found.sizes
     )
-    verdict = ConicVerdict.of(pair.point, objective, dual_objective, errors, tol, pair.psd_check)
-    if verdict.is_final:
-        own = _own_terms_error(pair, residual, pair.slack_miss + of_slack, of_dual, tol)
-        verdict = verdict.unless(max(own, _zero_diagonal_error(pair, b_scale, gap_scale)), tol)
-    return verdict
 
 
-def _own_terms_error(pair: Pair, residual: Floats, slack_miss: float, dual_miss: float, tol: float) -> float:
-    """The DIMACS errors share their denominators, so one large number would excuse every other constraint."""
-    problem, A, P, sizes, duals = (
-        pair.problem,
-        pair.problem.A,
-        pair.problem.P,
-        np.abs(pair.x),
-        entry_sizes(pair.problem, pair.y),
+@set_up
+@kernel
+def _pack(layout: Layout, flat: Floats, out: Floats) -> None:
+    """Write the coordinates of a flat matrix."""
+    at = 0
+    for block, kind in enumerate(layout.kinds):
+        n, own = layout.orders[block], flat[layout.offsets[block] :]
+        for i in range(n):
+            if kind == Kind.PSD:
+                for j in range(i):
+                    out[at + j] = own[i * n + j] * math.sqrt(2.0)
+                at += i
+            out[at], at = own[i * n + i if kind == Kind.PSD else i], at + 1
+
+
+def _judge_blocks(data: SDPData, point: Point, slack: Floats, tol: float) -> Judgement:
+    subject, layout, dual = subject_of(data), data.layout, for_kernels(point.dual)
+    problem, firsts = subject.problem, layout.first_rows[subject.problem.cone]
+    places = layout.places(problem.cone, problem.second - firsts, problem.first - firsts)
+    found, (s, y) = (
+        measure(subject, for_kernels(point.x), dual[places] * problem.copies),
+        np.empty((2, data.cones.length)),
     )
-    magnitudes, on_diagonal = np.abs(A.value), problem.first == problem.second
-    row_terms = np.abs(problem.b) + sums(A.row, magnitudes * sizes[A.col], len(duals)) + row_floors(problem, sizes)
-    column_terms = np.abs(problem.q) + sums(P.row, np.abs(P.value) * sizes[P.col], len(sizes))
-    column_terms += sums(A.col, magnitudes * duals[A.row], len(sizes)) + column_floors(problem, sizes, duals)
-    dual_units = multiplier_floors(A.row, ratios(magnitudes, column_terms[A.col]), duals) + np.abs(pair.y)
-    error = largest(ratios(residual, column_terms))
-    if slack_miss > tol * row_terms[on_diagonal].min(initial=np.inf):
-        error = max(error, pair.slack_outside(row_terms, tol))
-    if dual_miss > tol * dual_units[on_diagonal].min(initial=np.inf):
-        error = max(error, pair.dual_outside(dual_units, tol))
-    return error
+    _pack(layout, slack, s)
+    _pack(layout, dual, y)
+    unlisted, complementarity = s.copy(), exact_dot(slack, dual)
+    unlisted[problem.coordinates] = 0.0
+    # An equality counts twice, as it does for whoever checks the problem's SDPA file.
+    weights = np.sqrt(problem.copies + problem.is_equality)
+
+    def judged(wanted: Floats) -> Judgement:
+        given = Given((slack[places] - wanted) * weights, norm(unlisted), complementarity)
+        return judge_whole(subject, found, given, s, y, tol)
+
+    # Short of a verdict, the errors are those that any check in double precision finds.
+    rounded = (slack if point.slack is None else data.slack(point.x))[places]
+    judgement = judged(rounded)
+    has_rounding = np.any(np.abs(rounded - found.slack) > _RESOLVED * tol * found.b_scale / len(rounded) ** 0.5)
+    return judged(found.slack) if judgement.error <= tol and has_rounding else judgement
 
 
-def _zero_diagonal_error(pair: Pair, b_scale: float, gap_scale: float) -> float:
-    """In a PSD slack, a row is zero if its diagonal entry is zero for every x.
+def _judge_factored(data: SDPData, point: FactoredPoint, tol: float) -> tuple[Judgement, str | None]:
+    """Y is PSD and the slack is exact by construction."""
+    from .factored import negativity  # its kernels are of no use to most methods
 
-    An entry s there costs an eigenvalue of only `-s^2 / S_jj`, so a huge S_jj would let a duality gap pass.
-    Such entries count by their size, and by the least that zeroing each moves the objective. Both are squared,
-    since a method that is within `tol` of such a face is within `sqrt(tol)` of its entries.
-    """
-    problem, A = pair.problem, pair.problem.A
-    is_used, is_zero = problem.b != 0, problem.cones.is_matrix[problem.cone]
-    is_used[A.row] = True
-    has_diagonal = sums(problem.first, 1.0 * (is_used & (problem.first == problem.second)), problem.lines) > 0
-    is_zero &= ~(has_diagonal[problem.first] & has_diagonal[problem.second])
-    if not (slack := np.abs(pair.exact) * is_zero).any():
-        return 0.0
-    price = np.full(len(slack), np.inf)  # stays infinite for an entry that no variable can change
-    np.minimum.at(price, A.row, np.abs(problem.q[A.col] / A.value))
-    is_real = slack > EPSILON * b_scale
-    size, cost = largest(slack) / b_scale, largest(price[is_real] * slack[is_real]) / gap_scale
-    return min(1.0, max(size * size / _MOST_CREDITED, cost * cost))
+    subject = subject_of(data)
+    problem, first, second = subject.problem, subject.problem.first, subject.problem.second
+    y = entries_of(point, second, first) * problem.copies
+    found = measure(subject, for_kernels(point.x), y)
+    lengths = np.sqrt(np.r_[np.einsum("ij,ij->i", point.factor, point.factor), np.abs(point.multipliers)])
+    doubt, slack = EPSILON * lengths[first] * lengths[second], found.slack
+    doubts = norm(problem.A.value * doubt[problem.A.row]), norm((np.abs(problem.b) + np.abs(slack)) * doubt)
+    given = Given(np.zeros(len(y)), 0.0, exact_dot(slack, y), *doubts)
+    if not is_finite(found, given):
+        return Judgement((math.inf,) * 6, math.inf, found.objective, found.dual_objective, (0.0, 0.0)), None
+    plain, psd_check = negativity(data.layout, second, first, slack, tol * found.b_scale)
 
+    def outside(units: Floats) -> float:
+        """A row whose diagonal has no unit must be zero."""
+        roots = np.sqrt(units[first == second])
+        if plain <= tol * (least := roots.min() ** 2) or roots.max() ** 2 == least:
+            return plain / least if plain else 0.0
+        scales = roots[first] * roots[second]
+        stray = largest(ratios(slack[scales == 0], units[scales == 0]))
+        return max(stray, negativity(data.layout, second, first, ratios(slack * (scales > 0), scales), tol)[0])
 
-def entry_sizes(problem: Nonzeros, y: Floats) -> Floats:
-    """Return the magnitudes of a multiplier, where an entry of a matrix counts as its row and column allow."""
-    sizes, in_matrix = np.abs(y), problem.cones.is_matrix[problem.cone]
-    roots = np.sqrt(sums(problem.first, sizes * (problem.first == problem.second), problem.lines))
-    return np.maximum(sizes, in_matrix * problem.copies * roots[problem.first] * roots[problem.second])
+    weighted = outside(denominators(found.b_scale, found.terms.row_floors))
+    of_slack = Cones(plain, weighted, outside(found.terms.rows) if weighted <= math.sqrt(tol) else weighted)
+    return conclude(subject, found, given, of_slack, Cones(0.0, 0.0, 0.0)), psd_check
