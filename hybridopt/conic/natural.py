@@ -22,6 +22,7 @@ from .rotated_view import rotated_view
 _ROUNDING = 43.0  # a number so far below the largest of its row and of its column is suspected of being rounding
 _OUTLIER = 12.0  # and one so far below its units counts for little
 _SETTLED = 0.02  # the mean misfit of each unit at the end
+_SETTLED_WITH_OUTLIERS = 2e-4  # which pull only weakly
 _NEAR_ONE = 10.0
 
 _MOST = 0.8  # the share of rows and columns that counts as most
@@ -93,7 +94,7 @@ def _numbers(problem: Nonzeros, lines: int) -> _Fit:
 def _discount_rounding(fit: _Fit, count: int) -> bool:
     """Least squares alone cannot tell which number of a cycle is the tiny one, so the user's units break ties.
 
-    Where most rows and columns peak near 1, such a number does not count at all. Return whether they do.
+    Where most rows and columns peak near 1, such a coefficient does not count at all. Return whether they do.
     """
     peaks, used, plain = np.full(count, -np.inf), 0, 0
     for k, unit in enumerate(fit.units):
@@ -102,7 +103,8 @@ def _discount_rounding(fit: _Fit, count: int) -> bool:
         used, plain = used + (peak > -np.inf), plain + (abs(peak) < _NEAR_ONE)
     for k, own in enumerate(fit.bits):
         if own + _ROUNDING < min(peaks[fit.units[3 * k]], peaks[fit.units[3 * k + 2]]):
-            fit.weights[k] = 0.0 if plain > _MOST * used else _LEAST_WEIGHT
+            is_constant = count - 2 in (fit.units[3 * k + 1], fit.units[3 * k + 2])
+            fit.weights[k] = 0.0 if plain > _MOST * used and not is_constant else _LEAST_WEIGHT
     return plain > _MOST * used
 
 
@@ -120,16 +122,17 @@ def _spread(fit: _Fit, k: int, value: float, out: Floats) -> None:
 @inner
 def _least_squares(fit: _Fit, found: Floats) -> None:
     """Conjugate gradients on the normal equations, with their diagonal as the preconditioner."""
-    count, before = len(found), np.inf
+    count, before, settled = len(found), np.inf, _SETTLED
     diagonal, residual, search, image = np.full(count, 1e-300), np.zeros(count), np.zeros(count), np.zeros(count)
     for k in range(len(fit.bits)):
+        settled = _SETTLED_WITH_OUTLIERS if fit.weights[k] == _LEAST_WEIGHT else settled
         _spread(fit, k, 1.0 + (fit.units[3 * k] == fit.units[3 * k + 1]), diagonal)
         _spread(fit, k, fit.bits[k] - _fitted(fit, k, found), residual)
     for _ in range(_MOST_STEPS):
         energy, worst, curvature = 0.0, 0.0, 0.0
         for i in range(count):
             energy, worst = energy + residual[i] ** 2 / diagonal[i], max(worst, abs(residual[i]) / diagonal[i])
-        if worst <= _SETTLED:
+        if worst <= settled:
             break
         for i in range(count):
             search[i], image[i] = residual[i] / diagonal[i] + energy / before * search[i], 0.0

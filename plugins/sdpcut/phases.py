@@ -28,7 +28,7 @@ from .loop import State, cut_and_centre
 _ITERATIONS = {"exact": 1000, "bisection": 1000, "matrices": 1000, "damped": 10_000}
 _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outside it began
 
-_BEYOND_USE = 1e-3  # a gap this far below the tolerance shows that rounding, not the gap, is what is left
+_BEYOND_USE = 1e-3  # a relative gap this far below the tolerance shows that rounding, not the gap, is what is left
 _LANDMARK_SPACING = 0.1  # of the estimated error, between the points that are remembered
 _SETTLED = 1e-6  # of how far outside the region must be: a gap from which no better proof will come
 _THINNEST = 1e-12  # beside the slack's size: a region with no deeper interior has none
@@ -147,7 +147,7 @@ def _report_states(
             lower, scale = bound.value, units.gap_scale(objective, bound.value)
             gap = max(abs(objective - lower), objective - lower + float(bound.residual @ x)) / scale
             error = max(gap, units.dual_error(bound.residual))
-            spent = error < _BEYOND_USE * monitor.tol
+            spent = error < _BEYOND_USE * monitor.tol * min(1.0, max(scale - 1, _BEYOND_USE**2))
         monitor.details["cuts"] = cut.number
         values = {"cut": cut.number, "level": cut.level + units.offset, "decrement": decrement}
         point = partial(dual_point, barrier, x, bound)

@@ -5,18 +5,29 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, largest, spread
-from hybridopt.cones.base import ratios
+from hybridopt.arrays import Flags, Floats, Ints, spread, sums
 from hybridopt.cones.catalogue import outside
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 
 from ..data import ConicData
+from ..natural import natural_units
+from ..nonzeros import Triplets, nonzeros_of
 from ..point import ConicPoint
-from ..verify.ray import ROUNDING, Proof, proved
+from ..verify.ray import CERTIFICATE_TOLERANCE, ROUNDING, Proof, proved
+from ..verify.sums import exact_product
 from .steps import ExposingVector, FacialSteps, Side
 
 _DEFINITE = 1e-10  # the least eigenvalue that counts as positive, beside the terms of the diagonal
+_NOISE = 1e-10  # in natural units: a smaller coefficient may be rounding
+
+
+def _vanishes(matrix: Triplets, is_real: Flags, vector: Floats, count: int) -> Flags:
+    """Return which rows of a product are zero up to rounding, with no term hidden in that."""
+    sizes, least = np.abs(matrix.value * vector[matrix.col]), np.full(count, np.inf)
+    np.minimum.at(least, matrix.row[is_real & (sizes > 0)], sizes[is_real & (sizes > 0)])
+    allowed = np.minimum(ROUNDING * sums(matrix.row, sizes, count), CERTIFICATE_TOLERANCE * least)
+    return np.abs(exact_product(np.zeros(count), matrix, vector)) <= allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +95,23 @@ class Face:
         """Return the smaller face that a step proves, or None if it proves none."""
         whole, (first, second), ray, push = self.whole, self.lines, self.ray(step), self.push(step)
         binds = self.live[first] & self.live[second]
+        problem, units = nonzeros_of(whole), natural_units(whole)
+        A, of_y = problem.A, units.objective / units.rows
+        is_real = np.abs(A.value) * units.variables[A.col] > _NOISE * units.rows[A.row]
         if self.side is Side.PRIMAL:
             vector, costs, terms, binds = ray.y, whole.b, np.abs(ray.y), binds & ~whole.is_equality
-            residual = ratios(whole.transposed @ vector, whole.column_terms(terms))
+            vanishes = _vanishes(Triplets(A.col, A.row, A.value), is_real, vector, len(whole.q)).all()
+            is_zero, is_costly = push == 0, np.abs(costs) * of_y > _NOISE * units.objective
         else:
             vector, costs, terms = ray.x, whole.q, whole.magnitudes @ np.abs(ray.x)
-            residual = ratios(whole.P @ vector, whole.objective_terms(np.abs(vector)))
+            vanishes = _vanishes(problem.P, problem.P.value != 0, vector, len(whole.q)).all()
+            is_zero = _vanishes(A, is_real, vector, len(whole.b))
+            is_costly = np.abs(costs) * units.variables > _NOISE * units.objective
+        every = np.arange(len(costs))
+        is_free = (
+            costs @ vector < -ROUNDING * (np.abs(costs) @ np.abs(vector))
+            or _vanishes(Triplets(0 * every, every, costs.copy()), is_costly, vector, 1)[0]
+        )
         has_lines = whole.cones.by_row(whole.cones.is_matrix | (whole.cones.kinds == Kind.NONNEGATIVE))
         removed = np.zeros(len(self.live), dtype=bool)
         removed[first[binds & has_lines & (first == second) & (push > _DEFINITE * terms)]] = True
@@ -97,8 +119,9 @@ class Face:
         binds[rows] = False
         holds = (
             removed.any()
-            and max(largest(residual), largest(ratios(push[binds], terms[binds]))) <= ROUNDING
-            and costs @ vector <= ROUNDING * (np.abs(costs) @ np.abs(vector))
+            and vanishes
+            and is_zero[binds].all()
+            and is_free
             and outside(cones, push[rows], terms[rows]).max() < -_DEFINITE
         )
         return replace(self, live=self.live & ~removed, steps=(*self.steps, step), before=self) if holds else None

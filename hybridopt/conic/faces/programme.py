@@ -37,6 +37,7 @@ class Inequalities(NamedTuple):
     value: Floats
     is_equation: Flags
     may_vary: Flags  # the other entries of v are zero
+    units: Floats  # of v
 
 
 @dataclass
@@ -105,7 +106,8 @@ def _propagate(system: Inequalities, wanted: Flags, may_rise: Flags, may_fall: F
 
 def _solved(system: Inequalities, budget: Budget) -> tuple[Floats, Flags] | None:
     (rows, row), (cols, col) = (np.unique(index, return_inverse=True) for index in system[:2])
-    value, of_col, is_equation = system.value, np.ones(len(cols)), system.is_equation[rows]
+    of_col, is_equation = system.units[cols], system.is_equation[rows]
+    value = system.value * of_col[col]
     for _ in range(3):
         value = value / peaks(row, np.abs(value), len(rows))[row]
         widths = peaks(col, np.abs(value), len(cols))

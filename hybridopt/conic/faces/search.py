@@ -8,6 +8,7 @@ from hybridopt.arrays import Flags, Floats, Ints, peaks, spread, sums
 from hybridopt.cones.kinds import Kind
 from hybridopt.engine.monitor import Run
 
+from ..natural import NaturalUnits, natural_units
 from ..nonzeros import Nonzeros, nonzeros_of
 from ..sdp.data import SDPData
 from ..statement import Statement
@@ -21,7 +22,8 @@ _DEFINITE = 1e-9  # the least eigenvalue of a matrix with a unit diagonal that c
 class Pattern:
     """A problem's `Nonzeros` in the coordinates of its cones, with what the search asks of each row."""
 
-    def __init__(self, problem: Nonzeros) -> None:
+    def __init__(self, problem: Nonzeros, units: NaturalUnits) -> None:
+        self.units = units
         cones, cone, roots = problem.cones, problem.cone, np.sqrt(problem.copies)
         self.coordinates, self.first, self.second = problem.coordinates, problem.first, problem.second
         self.row, self.col, self.value = problem.A.row, problem.A.col, problem.A.value * roots[problem.A.row]
@@ -44,7 +46,7 @@ def search_both_sides(problem: Statement, run: Run, is_thorough: bool = False) -
     is_too_large = isinstance(data, SDPData) and data.layout.length > _MOST_ENTRIES
     if is_too_large or not np.any(cones.is_matrix & (cones.sizes > 1)):
         return [], True
-    pattern, budget = Pattern(nonzeros_of(data)), Budget(run, is_thorough)
+    pattern, budget = Pattern(nonzeros_of(data), natural_units(data)), Budget(run, is_thorough)
     found = [steps for side in sides_of(problem.convention) if (steps := search(pattern, side, budget)).steps]
     return found, budget.has_sufficed
 
@@ -86,7 +88,7 @@ def _dual_system(pattern: Pattern, is_live: Flags) -> Inequalities:
     chosen = np.flatnonzero(is_live[pattern.row] & may_vary[pattern.col])
     row, col = np.r_[pattern.row[chosen], np.full(len(costly), count)], np.r_[pattern.col[chosen], costly]
     value = -np.r_[pattern.value[chosen], pattern.q[costly]]
-    return Inequalities(row, col, value, np.r_[~pattern.is_diagonal, False], may_vary)
+    return Inequalities(row, col, value, np.r_[~pattern.is_diagonal, False], may_vary, pattern.units.variables)
 
 
 def _primal_system(pattern: Pattern, is_live: Flags) -> Inequalities:
@@ -97,7 +99,9 @@ def _primal_system(pattern: Pattern, is_live: Flags) -> Inequalities:
     row = np.r_[signed, count + pattern.col[chosen], np.full(len(costly), count + n)]
     value = np.r_[np.ones(len(signed)), pattern.value[chosen], -pattern.b[costly]]
     is_equation = np.r_[np.zeros(count, dtype=bool), np.ones(n, dtype=bool), False]
-    return Inequalities(row, np.r_[signed, pattern.row[chosen], costly], value, is_equation, may_vary)
+    return Inequalities(
+        row, np.r_[signed, pattern.row[chosen], costly], value, is_equation, may_vary, 1 / pattern.units.rows
+    )
 
 
 def _definite_variables(pattern: Pattern, is_live: Flags) -> Iterator[tuple[Floats, Ints, bool]]:

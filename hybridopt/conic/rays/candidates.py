@@ -34,8 +34,7 @@ def candidates(problem: Data, ray: AnyPoint) -> Iterator[AnyPoint]:
     assert isinstance(start, ConicPoint)
     rays = list(thresholded_rays(form.conic, start))
     yield from map(form.restore, rays)
-    if (sharp := projected(form.conic, start)) is not None:
-        yield form.restore(sharp)
+    yield from map(form.restore, filter(None, (projected(form.conic, thresholded) for thresholded in rays)))
     if form.conic.cones.is_matrix.any() and (blocks := _block_form(problem)) is not None:
         for thresholded in rays:
             lifted = blocks.reduce(form.restore(thresholded))

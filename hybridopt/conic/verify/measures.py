@@ -109,11 +109,11 @@ def measure(subject: Subject, x: Floats, y: Floats) -> Measures:
 
 
 @kernel
-def denominators(scale: float, floors: Floats) -> Floats:
+def denominators(scale: float, floors: Floats, units: NaturalUnits) -> Floats:
     """Return those of a DIMACS error, raised for the rows whose units are too large for double precision."""
     out = np.empty(len(floors))
     for i in range(len(out)):
-        out[i] = max(scale, _REACHABLE * floors[i])
+        out[i] = scale if units.is_plain else max(scale, _REACHABLE * floors[i])
     return out
 
 
@@ -142,8 +142,10 @@ def _outside(subject: Subject, found: Measures, whole: Floats, miss: float, dual
     scale, floors = (found.q_scale, terms.multiplier_floors) if dual else (found.b_scale, terms.row_floors)
     plain = _worst(problem, whole, np.ones(len(whole)), dual, tol * scale)
     weighted, units, least = plain / scale, terms.multipliers if dual else terms.rows, np.inf
-    if weighted > tol and _REACHABLE * _largest(floors) > scale:
-        weighted = _worst(problem, whole, _spread(problem, denominators(scale, floors), dual), dual, tol)
+    if weighted > tol and not subject.units.is_plain and _REACHABLE * _largest(floors) > scale:
+        weighted = _worst(
+            problem, whole, _spread(problem, denominators(scale, floors, subject.units), dual), dual, tol
+        )
     for i in range(len(units)):
         least = min(least, units[i] if view.first[i] == view.second[i] else np.inf)
     is_turned = len(units) > 0 and view.first[-1] != problem.first[-1]
@@ -190,13 +192,13 @@ def conclude(subject: Subject, found: Measures, given: Given, slack: Cones, dual
         product / (1 + objectives),
     )
     error = max(
-        _norm(found.residual, denominators(found.q_scale, terms.column_floors))
+        _norm(found.residual, denominators(found.q_scale, terms.column_floors, subject.units))
         + given.residual_doubt / found.q_scale,
         math.hypot(
-            _norm(given.slack_miss, denominators(found.b_scale, terms.row_floors)),
+            _norm(given.slack_miss, denominators(found.b_scale, terms.row_floors, subject.units)),
             given.other_miss / found.b_scale,
         ),
-        max(abs(gap), abs(product)) / (objectives + max(1.0, _REACHABLE * terms.gap_floor)),
+        max(abs(gap), abs(product)) / (1 + objectives),
         max(dual.weighted, slack.weighted, slack.own),
     )
     has_objective = _largest(view.q) > 0 or len(view.P.row) > 0

@@ -121,6 +121,6 @@ def _judge_factored(data: SDPData, point: FactoredPoint, tol: float) -> tuple[Ju
         stray = largest(ratios(slack[scales == 0], units[scales == 0]))
         return max(stray, negativity(data.layout, second, first, ratios(slack * (scales > 0), scales), tol)[0])
 
-    weighted = outside(denominators(found.b_scale, found.terms.row_floors))
+    weighted = outside(denominators(found.b_scale, found.terms.row_floors, subject.units))
     of_slack = Cones(plain, weighted, outside(found.terms.rows) if weighted <= math.sqrt(tol) else weighted)
     return conclude(subject, found, given, of_slack, Cones(0.0, 0.0, 0.0)), psd_check
