@@ -23,6 +23,10 @@ def _logarithms(cone, point, dual):
         powers = np.array([cone.alpha, 1 - cone.alpha])
         mean = np.prod(np.abs(point[:2] / (powers if dual else 1)) ** powers)
         return np.r_[point[:2], mean + point[2], mean - point[2]], np.r_[powers[::-1], 1, 1]
+    if isinstance(cone, cones.GeneralisedPower):
+        powers, (u, w) = np.array(cone.alphas), np.split(point, [len(cone.alphas)])
+        mean, length = np.prod(np.abs(u / (powers if dual else 1)) ** powers), np.linalg.norm(w)
+        return np.r_[u, mean + length, mean - length], np.r_[1 - powers, 1, 1]
     return point, 1.0
 
 
@@ -56,6 +60,10 @@ def complementary(random, cone):
         (x, y), alpha, sign = random.uniform(0.5, 2, 2), cone.alpha, random.choice([-1, 1])
         mean = x**alpha * y ** (1 - alpha)
         return np.array([x, y, sign * mean]), b * np.array([alpha * mean / x, (1 - alpha) * mean / y, -sign])
+    if isinstance(cone, cones.GeneralisedPower):
+        u, w = random.uniform(0.5, 2, len(cone.alphas)), random.standard_normal(cone.tail)
+        mean, w = np.prod(u**cone.alphas), w / np.linalg.norm(w)
+        return np.r_[u, mean * w], b * np.r_[mean / u * cone.alphas, -w]
     if n == 1:
         return np.array([a]), np.zeros(1)
     tail = random.standard_normal(n - 1)
@@ -73,6 +81,8 @@ def middle(cone, dual=False):
         return np.array([-1.0, 0.5, 1.25])
     if isinstance(cone, cones.Zero | cones.Nonnegative):
         return np.full(cone.length, float(dual or isinstance(cone, cones.Nonnegative)))
+    if isinstance(cone, cones.GeneralisedPower):
+        return np.r_[np.ones(len(cone.alphas)), np.zeros(cone.tail)]
     return 1.0 * (np.arange(cone.length) < (1 if isinstance(cone, cones.SecondOrder) else 2))
 
 

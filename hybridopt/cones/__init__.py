@@ -1,4 +1,4 @@
-"""The cones of a `Conic` problem. Each file has a cone, and oracles that work on many of its kind."""
+"""The cones of a `Conic` problem. Each file has a cone, with its traits and its oracles."""
 
 from typing import TYPE_CHECKING
 
@@ -6,6 +6,7 @@ from ..runtime.exports import on_first_use
 
 if TYPE_CHECKING:
     from .exponential import Exponential as Exponential
+    from .generalised_power import GeneralisedPower as GeneralisedPower
     from .nonnegative import Nonnegative as Nonnegative
     from .power import Power as Power
     from .rotated import RotatedSecondOrder as RotatedSecondOrder
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Exponential": ".exponential",
+    "GeneralisedPower": ".generalised_power",
     "HermitianPSD": ".semidefinite",
     "Nonnegative": ".nonnegative",
     "PSD": ".semidefinite",

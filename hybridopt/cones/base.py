@@ -1,16 +1,61 @@
-"""What every cone provides."""
+"""What every cone provides: its traits, and compiled oracles that `catalogue.py` picks by kind."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..engine.options import checked
-from ..runtime.jit import tight_inner
-from .kinds import Kind
+from ..runtime.jit import tight_inner, view
+from .kinds import Kind, Traits
 from .product import Product
+
+# How a cone's H stands in the Newton system.
+ABSENT = 0  # it is zero
+DENSE = 1  # the lower triangle, row by row
+LOW_RANK = 2  # a diagonal, then the columns whose outer products are added, then those that are subtracted
+ELIMINATED = 3  # by a Schur matrix
+
+
+class Needs(NamedTuple):
+    """What an interior-point method must know of one cone before it starts."""
+
+    degree: int  # of its barrier
+    state: int  # numbers that it keeps from one `update` to the next
+    work: int  # numbers that any oracle may overwrite
+    form: int
+    added: int  # columns of a LOW_RANK form
+    subtracted: int  # the diagonal must stay definite without these
+
+
+class Member(NamedTuple):
+    """One cone of a product, as its oracles see it."""
+
+    kind: int
+    size: int
+    alpha: float
+    exponents: Floats
+    state: Floats
+    work: Floats
+
+
+class Scaling(NamedTuple):
+    """An interior-point method's oracles, at a primal s and a dual z. Each takes a `Member` first.
+
+    H is a positive definite matrix with `H z = s`. A step towards the central point for `target` satisfies
+    `ds + H dz = -s - correction`.
+    """
+
+    centre: Callable[..., None]  # (out): the e for which `s = z = e` is on the central path, with mu = 1
+    update: Callable[..., bool]  # (s, z): move to this point, and return whether it is inside
+    times: Callable[..., None]  # (dz, is_careful, out): `H dz`; with care if that keeps more digits
+    correction: Callable[..., None]  # (z, target, ds, dz, out): the pull to the centre and the second-order term
+    step: Callable[..., float]  # (s, z, ds, dz, most): the longest step, up to `most`, that stays inside
+    is_central: Callable[..., bool] | None  # (s, z, mu): whether to go on from here; None if it is symmetric
+    values: Callable[..., None] | None  # (out): the numbers of -H in its form; None if that has none
 
 
 @dataclass(frozen=True)
@@ -19,15 +64,28 @@ class Cone(ABC):
 
     size: int
     kind: ClassVar[Kind]
+    traits: ClassVar[Traits]
+    scaling: ClassVar[Scaling | None]  # None, like `project`, if presolve always turns it into another cone
+    project: ClassVar[Callable[..., None] | None]  # (member, point, out): the nearest point of the dual cone
     least_size: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
         label = f"the size of a {type(self).__name__} cone"
         object.__setattr__(self, "size", checked(label, self.size, int, above=self.least_size - 1, below=2**31))
 
+    @classmethod
+    def within(cls, cones: Product, k: int) -> Self:
+        """Return cone k of a product."""
+        return cls(int(cones.sizes[k]))
+
+    @property
+    def parameters(self) -> tuple[float, tuple[float, ...]]:
+        """Its `alpha` and its `exponents` in a product."""
+        return 0.0, ()
+
     @property
     def product(self) -> Product:
-        return Product.of([self.kind], [self.size], getattr(self, "alpha", 0.0))
+        return Product.of([self.kind], [self.size], *self.parameters)
 
     @property
     def length(self) -> int:
@@ -38,6 +96,11 @@ class Cone(ABC):
     def degree(self) -> int:
         """The degree of its barrier."""
         return self.product.degree
+
+    @staticmethod
+    @abstractmethod
+    def needs(cone: Member) -> Needs:
+        """Compiled. The member has no state and no work yet."""
 
     @staticmethod
     @abstractmethod
@@ -52,59 +115,16 @@ class Cone(ABC):
         """
 
 
-class Pattern(NamedTuple):
-    """Entries of a symmetric matrix on the cones' coordinates, followed by extra rows with the given signs."""
-
-    row: Ints
-    col: Ints
-    extra_signs: Floats = np.zeros(0)
+@tight_inner
+def member(cones: Product, k: int, state: Floats, work: Floats) -> Member:
+    return Member(cones.kinds[k], cones.sizes[k], cones.alphas[k], exponents_of(cones, k), state, work)
 
 
-class Scaling(ABC):
-    """An interior-point method's view of some cones of one kind, at a primal s and a dual z.
-
-    H is a positive definite matrix with `H z = s`. A step towards the central point for `target` satisfies
-    `ds + H dz = -s - correction(target, ...)`.
-    """
-
-    def __init__(self, cones: Product) -> None:
-        self.cones = cones
-
-    @abstractmethod
-    def centre(self) -> Floats:
-        """Return the point e at which `s = z = e` is on the central path, with mu = 1."""
-
-    @abstractmethod
-    def update(self, s: Floats, z: Floats) -> bool:
-        """Move to this point, and return whether it is inside the cones."""
-
-    @abstractmethod
-    def times(self, dz: Floats) -> Floats:
-        """Return `H dz`."""
-
-    @abstractmethod
-    def correction(self, target: float, ds: Floats, dz: Floats) -> Floats:
-        """Return the pull to the centre, plus the second-order term along a predicted step."""
-
-    @abstractmethod
-    def step(self, ds: Floats, dz: Floats, most: float) -> float:
-        """Return the longest step, up to `most`, that stays in the cones."""
-
-    def is_central(self, s: Floats, z: Floats, mu: float) -> bool:
-        """Whether a point is near enough to the central path to go on from. Any will do in a symmetric cone."""
-        return True
-
-
-class SparseScaling(Scaling):
-    """One whose H is small enough to stand in a linear system."""
-
-    @abstractmethod
-    def pattern(self) -> Pattern:
-        """Return one triangle of a quasi-definite matrix that becomes -H when its extra rows are eliminated."""
-
-    @abstractmethod
-    def values(self) -> Floats:
-        """Return that matrix's entries."""
+@view
+def exponents_of(cones: Product, k: int) -> Floats:
+    """Only a cone that has exponents may read them."""
+    first = int(cones.alphas[k])
+    return cones.exponents[first : first + cones.sizes[k]]
 
 
 @tight_inner

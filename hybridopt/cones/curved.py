@@ -1,16 +1,22 @@
-"""What the exponential and the power cone share: the form of their barriers, and its derivatives."""
+"""What the cones that are not symmetric share: two searches, and a barrier in three coordinates."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..runtime.jit import tight_inner
+from .base import Member
 from .triples import Triple, cross, dot, plus, scaled
 
 NEWTON_STEPS, NEWTON_TOLERANCE = 60, 1e-9  # the error after the last step is the square of that
 PROJECTION_STEPS, PROJECTION_TOLERANCE = 200, 1e-15
+SEARCH_FLOPS = 3e4  # a projection by Newton's method
+CENTRAL = 1e-7  # nearer than this to the central path, the shadows' secant is rounding
+NEIGHBOURHOOD = 0.01  # the least share of mu that a cone's own measure, `degree / (s~ . z~)`, must have
 _LEAST_MOVE, _GREATEST_MOVE, _HALVINGS = 1e-20, 1e20, 16
+_STEP_HALVINGS = 12  # a step stops a hundredth short of the boundary, so more digits are of no use
 
 
 class Barrier(NamedTuple):
@@ -82,19 +88,37 @@ def third_derivative(f: Barrier, a: Triple, b: Triple) -> Triple:
     return total
 
 
-def least_move(
-    reaches: Callable[[Triple, Triple, float, float], bool],
-) -> Callable[[Triple, Triple, float], float]:
+def _compiled_for(test: Callable[..., bool], search: Callable[..., float]) -> Callable[..., float]:
+    """Numba links by name, so each search that is made from another test needs its own."""
+    search.__qualname__ += f".{test.__module__}"
+    return tight_inner(search)
+
+
+def least_move(reaches: Callable[..., bool]) -> Callable[..., float]:
     """Given whether a move in a point's units takes it into a cone, return a search for the least, from above."""
 
-    @tight_inner
-    def search(point: Triple, units: Triple, alpha: float) -> float:
-        if reaches(point, units, alpha, 0.0):
+    def search(point: Triple | Floats, units: Triple | Floats, shape: object) -> float:
+        if reaches(point, units, shape, 0.0):
             return 0.0
         low, high = _LEAST_MOVE, _GREATEST_MOVE
         for _ in range(_HALVINGS):
             middle = np.sqrt(low * high)
-            low, high = (low, middle) if reaches(point, units, alpha, middle) else (middle, high)
+            low, high = (low, middle) if reaches(point, units, shape, middle) else (middle, high)
         return np.inf if high == _GREATEST_MOVE else high
 
-    return search
+    return _compiled_for(reaches, search)
+
+
+def longest_step(stays_inside: Callable[..., bool]) -> Callable[..., float]:
+    """Given whether a step of some length stays inside a cone, return the oracle `step`."""
+
+    def search(cone: Member, s: Floats, z: Floats, ds: Floats, dz: Floats, most: float) -> float:
+        outside = 0.0
+        while most > 0 and not stays_inside(cone, s, z, ds, dz, most):
+            outside, most = most, most / 2
+        for _ in range(_STEP_HALVINGS if outside else 0):
+            middle = (most + outside) / 2
+            most, outside = (middle, outside) if stays_inside(cone, s, z, ds, dz, middle) else (most, middle)
+        return most
+
+    return _compiled_for(stays_inside, search)

@@ -1,41 +1,34 @@
-"""The exponential cone, and the oracles that `nonsymmetric` needs of it.
+"""The exponential cone.
 
 The dual cone has the points (u, v, w) with `u < 0 < w` and `psi = v - u - u log(-w / u) > 0`, and their limits.
 Its barrier is `-log psi - log(-u) - log w`.
 """
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats
-from ..runtime.jit import tight_inner
-from .base import Cone, fill
-from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, PROJECTION_STEPS, PROJECTION_TOLERANCE, Barrier, least_move
-from .kinds import Kind
+from ..runtime.jit import tight_inner, tight_routine
+from . import nonsymmetric
+from .base import Cone, Member, Scaling, fill
+from .curved import (
+    NEWTON_STEPS,
+    NEWTON_TOLERANCE,
+    PROJECTION_STEPS,
+    PROJECTION_TOLERANCE,
+    SEARCH_FLOPS,
+    Barrier,
+    least_move,
+    longest_step,
+)
+from .kinds import Kind, Traits
 from .product import Product
-from .triples import Triple, plus, read, scaled
+from .triples import Triple, plus, read, scaled, write
 
 _FAR = 1e18  # a ratio that stands for infinity
-CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # where minus the gradient is the point
-
-
-@dataclass(frozen=True)
-class Exponential(Cone):
-    """`Exponential()`: three coordinates (x, y, z) with `y exp(x / y) <= z` and `y > 0`, and their limits."""
-
-    size: int = field(default=3, init=False, repr=False)
-    kind = Kind.EXPONENTIAL
-
-    @staticmethod
-    @tight_inner
-    def outside(
-        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
-    ) -> None:
-        (x, y, z), (of_x, of_y, of_z) = read(point, 0), read(units, 0)
-        if dual:  # (u, v, w) is in the dual cone if (u - v, -u, w) is in the cone
-            x, y, of_x, of_y = x - y, -x, max(of_x, of_y), of_x
-        fill(out, _least_move((x, y, z), (of_x, of_y, of_z), 0.0))
+_CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # where minus the gradient is the point
 
 
 @tight_inner
@@ -97,7 +90,7 @@ def _misfit(point: Triple, ratio: float) -> tuple[float, float]:
 
 
 @tight_inner
-def project(point: Triple) -> Triple:
+def _nearest(point: Triple) -> Triple:
     x, y, z = point
     if primal_depth(point) >= 0:
         return point
@@ -119,3 +112,84 @@ def project(point: Triple) -> Triple:
     if ratio > 0:  # the part in the polar cone keeps its digits here
         return plus(point, -(x - ratio * y) / square, (1.0, 1 - ratio, -np.exp(-ratio)))
     return scaled(((ratio - 1) * x + y) / square, (ratio, 1.0, np.exp(ratio)))
+
+
+@tight_inner
+def _is_inside(cone: Member, s: Triple, z: Triple) -> bool:
+    return primal_depth(s) > 0 and dual_depth(z) > 0
+
+
+@tight_routine
+def _stays_inside(cone: Member, s: Floats, z: Floats, ds: Floats, dz: Floats, length: float) -> bool:
+    return _is_inside(cone, nonsymmetric.moved(s, length, ds), nonsymmetric.moved(z, length, dz))
+
+
+@tight_inner
+def _centre(cone: Member, out: Floats) -> None:
+    write(out, 0, _CENTRE)
+
+
+@tight_inner
+def _update(cone: Member, slack: Floats, dual: Floats) -> bool:
+    s, z = read(slack, 0), read(dual, 0)
+    return _is_inside(cone, s, z) and nonsymmetric.update(s, z, barrier(z), shadow(s), cone.state)
+
+
+@tight_inner
+def _correction(cone: Member, z: Floats, target: float, ds: Floats, dz: Floats, out: Floats) -> None:
+    write(out, 0, nonsymmetric.correction(barrier(read(z, 0)), target, read(ds, 0), read(dz, 0)))
+
+
+@tight_inner
+def _is_central(cone: Member, slack: Floats, dual: Floats, mu: float) -> bool:
+    s, z = read(slack, 0), read(dual, 0)
+    return _is_inside(cone, s, z) and nonsymmetric.is_near(barrier(z), shadow(s), mu)
+
+
+@dataclass(frozen=True)
+class Exponential(Cone):
+    """`Exponential()`: three coordinates (x, y, z) with `y exp(x / y) <= z` and `y > 0`, and their limits."""
+
+    size: int = field(default=3, init=False, repr=False)
+    kind = Kind.EXPONENTIAL
+    traits = Traits(
+        name="exponential_cones",
+        parts=0,
+        is_linear=False,
+        is_liftable=False,
+        is_symmetric=False,
+        has_fixed_size=True,
+        has_exponents=False,
+        projection_flops=SEARCH_FLOPS,
+    )
+    scaling = Scaling(
+        _centre,
+        _update,
+        nonsymmetric.times,
+        _correction,
+        longest_step(_stays_inside),
+        _is_central,
+        nonsymmetric.values,
+    )
+    needs = staticmethod(nonsymmetric.needs)
+
+    @classmethod
+    def within(cls, cones: Product, k: int) -> Self:
+        return cls()
+
+    @staticmethod
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        (x, y, z), (of_x, of_y, of_z) = read(point, 0), read(units, 0)
+        if dual:  # (u, v, w) is in the dual cone if (u - v, -u, w) is in the cone
+            x, y, of_x, of_y = x - y, -x, max(of_x, of_y), of_x
+        fill(out, _least_move((x, y, z), (of_x, of_y, of_z), 0.0))
+
+    @staticmethod
+    @tight_inner
+    def project(cone: Member, point: Floats, out: Floats) -> None:
+        """By Moreau's decomposition."""
+        own = read(point, 0)
+        write(out, 0, plus(own, 1.0, _nearest(scaled(-1.0, own))))

@@ -1,61 +1,23 @@
-"""The power cone, and the oracles that `nonsymmetric` needs of it.
+"""The power cone.
 
 With `beta = 1 - alpha`, the dual cone has the (u, v, w) with `h = (u / alpha)^alpha (v / beta)^beta >= |w|`.
 Its barrier is `-log(h + w) - log(h - w) - beta log u - alpha log v`.
 """
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats
 from ..engine.options import checked
-from ..runtime.jit import tight_inner
-from .base import Cone, fill
-from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, PROJECTION_STEPS, PROJECTION_TOLERANCE, Barrier, least_move
-from .kinds import Kind
+from ..runtime.jit import tight_inner, tight_routine
+from . import means, nonsymmetric
+from .base import Cone, Member, Scaling
+from .curved import NEWTON_STEPS, NEWTON_TOLERANCE, SEARCH_FLOPS, Barrier, longest_step
+from .kinds import Kind, Traits
 from .product import Product
-from .triples import Triple
-
-_ON_THE_AXIS = 80.0  # from this depth on, the third coordinate is lost in the rounding of the others
-
-
-@dataclass(frozen=True)
-class Power(Cone):
-    """`Power(alpha)`: three coordinates (x, y, z) with `x^alpha y^(1 - alpha) >= |z|` and `x, y >= 0`."""
-
-    size: int = field(default=3, init=False, repr=False)
-    alpha: float
-    kind = Kind.POWER
-
-    def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "alpha", checked("the alpha of a Power cone", self.alpha, float, above=0, below=1)
-        )
-
-    @staticmethod
-    @tight_inner
-    def outside(
-        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
-    ) -> None:
-        alpha = cones.alphas[k]
-        factor = alpha**alpha * (1 - alpha) ** (1 - alpha) if dual else 1.0
-        own, of_own = (point[0], point[1], factor * point[2]), (units[0], units[1], factor * units[2])
-        fill(out, _least_move(own, of_own, alpha))
-
-
-@tight_inner
-def _reaches(point: Triple, units: Triple, alpha: float, move: float) -> bool:
-    x, y = point[0] + move * units[0], point[1] + move * units[1]
-    return x >= 0 and y >= 0 and x**alpha * y ** (1 - alpha) >= abs(point[2]) - move * units[2]
-
-
-_least_move = least_move(_reaches)
-
-
-@tight_inner
-def centre(alpha: float) -> Triple:
-    return np.sqrt(1 + alpha), np.sqrt(2 - alpha), 0.0
+from .triples import Triple, read, write
 
 
 @tight_inner
@@ -90,7 +52,7 @@ def barrier(z: Triple, alpha: float) -> Barrier:
 def shadow(s: Triple, alpha: float) -> Triple:
     """Return the dual point at which the barrier's gradient is -s. Its `r = h^2 / w^2 - 1` solves one equation."""
     beta, depth, r = 1 - alpha, primal_depth(s, alpha), np.inf
-    if depth < _ON_THE_AXIS:
+    if depth < means.ON_THE_AXIS:
         a, b = (1 + alpha) / (2 * alpha), (1 + beta) / (2 * beta)
         r = depth / 2
         for _ in range(NEWTON_STEPS):
@@ -104,30 +66,88 @@ def shadow(s: Triple, alpha: float) -> Triple:
 
 
 @tight_inner
-def _raised(x: float, push: float) -> tuple[float, float]:
-    """Return the positive root r of `r (r - x) = push`, and the derivative of its logarithm by `push`."""
-    root = np.sqrt(x * x + 4 * push)
-    raised = (x + root) / 2 if x >= 0 else 2 * push / (root - x)
-    return raised, 1 / (raised * root)
+def _is_inside(cone: Member, s: Triple, z: Triple) -> bool:
+    return primal_depth(s, cone.alpha) > 0 and dual_depth(z, cone.alpha) > 0
+
+
+@tight_routine
+def _stays_inside(cone: Member, s: Floats, z: Floats, ds: Floats, dz: Floats, length: float) -> bool:
+    return _is_inside(cone, nonsymmetric.moved(s, length, ds), nonsymmetric.moved(z, length, dz))
 
 
 @tight_inner
-def project(point: Triple, alpha: float) -> Triple:
-    """Hien's (2015) equation for the nearest point's `|z|`, in the logarithm of its ratio to the rest of `|z|`."""
-    (x, y, z), beta = point, 1 - alpha
-    if z == 0 or primal_depth(point, alpha) >= 0:
-        return max(x, 0.0), max(y, 0.0), z
-    if dual_depth((-x, -y, -z), alpha) >= 0:
-        return 0.0, 0.0, 0.0
-    low, high, odds, u, v, kept = -2 * _ON_THE_AXIS, 2 * _ON_THE_AXIS, 0.0, x, y, z
-    for _ in range(PROJECTION_STEPS):
-        kept, rest = 1 / (1 + np.exp(-odds)), 1 / (1 + np.exp(odds))
-        push = z * z * kept * rest
-        (u, of_u), (v, of_v) = _raised(x, alpha * push), _raised(y, beta * push)
-        excess = np.log(kept * abs(z)) - alpha * np.log(u) - beta * np.log(v)
-        low, high = (odds, high) if excess < 0 else (low, odds)
-        moved = odds - excess / (rest - (alpha**2 * of_u + beta**2 * of_v) * push * (rest - kept))
-        if min(abs(moved - odds), high - low) <= 10 * PROJECTION_TOLERANCE * (1 + abs(odds)):
-            break
-        odds = moved if low < moved < high else (low + high) / 2
-    return u, v, kept * z
+def _centre(cone: Member, out: Floats) -> None:
+    write(out, 0, (np.sqrt(1 + cone.alpha), np.sqrt(2 - cone.alpha), 0.0))
+
+
+@tight_inner
+def _update(cone: Member, slack: Floats, dual: Floats) -> bool:
+    s, z = read(slack, 0), read(dual, 0)
+    return _is_inside(cone, s, z) and nonsymmetric.update(
+        s, z, barrier(z, cone.alpha), shadow(s, cone.alpha), cone.state
+    )
+
+
+@tight_inner
+def _correction(cone: Member, z: Floats, target: float, ds: Floats, dz: Floats, out: Floats) -> None:
+    write(out, 0, nonsymmetric.correction(barrier(read(z, 0), cone.alpha), target, read(ds, 0), read(dz, 0)))
+
+
+@tight_inner
+def _is_central(cone: Member, slack: Floats, dual: Floats, mu: float) -> bool:
+    s, z = read(slack, 0), read(dual, 0)
+    return _is_inside(cone, s, z) and nonsymmetric.is_near(barrier(z, cone.alpha), shadow(s, cone.alpha), mu)
+
+
+@dataclass(frozen=True)
+class Power(Cone):
+    """`Power(alpha)`: three coordinates (x, y, z) with `x^alpha y^(1 - alpha) >= |z|` and `x, y >= 0`."""
+
+    size: int = field(default=3, init=False, repr=False)
+    alpha: float
+    kind = Kind.POWER
+    traits = Traits(
+        name="power_cones",
+        parts=0,
+        is_linear=False,
+        is_liftable=False,
+        is_symmetric=False,
+        has_fixed_size=True,
+        has_exponents=False,
+        projection_flops=SEARCH_FLOPS,
+    )
+    scaling = Scaling(
+        _centre,
+        _update,
+        nonsymmetric.times,
+        _correction,
+        longest_step(_stays_inside),
+        _is_central,
+        nonsymmetric.values,
+    )
+    needs = staticmethod(nonsymmetric.needs)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "alpha", checked("the alpha of a Power cone", self.alpha, float, above=0, below=1)
+        )
+
+    @classmethod
+    def within(cls, cones: Product, k: int) -> Self:
+        return cls(float(cones.alphas[k]))
+
+    @property
+    def parameters(self) -> tuple[float, tuple[float, ...]]:
+        return self.alpha, ()
+
+    @staticmethod
+    @tight_inner
+    def outside(
+        cones: Product, k: int, point: Floats, units: Floats, dual: bool, resolution: float, out: Floats
+    ) -> None:
+        means.outside((cones.alphas[k], 1 - cones.alphas[k]), point, units, dual, out)
+
+    @staticmethod
+    @tight_inner
+    def project(cone: Member, point: Floats, out: Floats) -> None:
+        means.project_on_dual((cone.alpha, 1 - cone.alpha), point, out)

@@ -1,5 +1,6 @@
 """A product of cones, as arrays."""
 
+import copyreg
 from functools import cache
 from typing import NamedTuple
 
@@ -10,7 +11,15 @@ from ..arrays import Flags, Floats, Ints, pointers, ranges
 from ..runtime.memo import remembered, sized
 from .kinds import Kind
 
-_PSD, _HERMITIAN = int(Kind.PSD), int(Kind.HERMITIAN)  # NumPy is slow to compare with an enum
+_NO_EXPONENTS = np.zeros(0)
+
+
+@cache
+def trait(name: str) -> np.ndarray:
+    """Return one of the `Traits` of every kind. The cones need this module, so they are imported late."""
+    from .catalogue import CLASSES
+
+    return np.array([getattr(CLASSES[kind].traits, name) for kind in Kind])
 
 
 @cache
@@ -19,7 +28,7 @@ def _members(kinds: tuple[Kind, ...]) -> Flags:
 
 
 def lengths_of(kinds: Ints, sizes: Ints) -> Ints:
-    return np.where(kinds == _PSD, sizes * (sizes + 1) // 2, np.where(kinds == _HERMITIAN, sizes * sizes, sizes))
+    return sizes + trait("parts")[kinds] * (sizes * (sizes - 1) >> 1)
 
 
 class Product(NamedTuple):
@@ -27,20 +36,31 @@ class Product(NamedTuple):
 
     kinds: Ints
     sizes: Ints  # the order of a matrix cone, and the length of any other
-    alphas: Floats  # the exponent of a power cone
+    alphas: Floats  # the exponent of a power cone; for a cone that has several, where they begin in `exponents`
     starts: Ints
+    exponents: Floats = _NO_EXPONENTS
 
     @staticmethod
-    def of(kinds: ArrayLike, sizes: ArrayLike, alphas: ArrayLike = 0.0) -> "Product":
+    def of(kinds: ArrayLike, sizes: ArrayLike, alphas: ArrayLike = 0.0, exponents: ArrayLike = ()) -> "Product":
         """Leave out the cones that have no coordinates."""
-        kinds, sizes = np.array(kinds, dtype=np.int64), np.array(sizes, dtype=np.int64)
-        alphas = np.broadcast_to(np.array(alphas, dtype=np.float64), sizes.shape)[sizes > 0]
-        kinds, sizes = kinds[sizes > 0], sizes[sizes > 0]
-        return Product(kinds, sizes, alphas, pointers(lengths_of(kinds, sizes)))
+        kinds, sizes = np.asarray(kinds, dtype=np.int64), np.asarray(sizes, dtype=np.int64)
+        is_kept, every = sizes > 0, np.empty(sizes.shape)
+        every[:] = alphas
+        kinds, sizes = kinds[is_kept], sizes[is_kept]
+        starts = pointers(lengths_of(kinds, sizes))
+        return Product(kinds, sizes, every[is_kept], starts, np.array(exponents, dtype=np.float64))
 
     @staticmethod
     def joined(*parts: "Product") -> "Product":
-        return Product.of(*(np.concatenate([part[field] for part in parts]) for field in range(3)))
+        kinds, sizes, alphas, _, exponents = map(np.concatenate, zip(*parts, strict=True))
+        if len(exponents):
+            shifts = pointers(np.array([len(part.exponents) for part in parts]))[:-1]
+            alphas += np.repeat(shifts, [len(part.kinds) for part in parts]) * trait("has_exponents")[kinds]
+        return Product.of(kinds, sizes, alphas, exponents)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A batch knows a problem by its pickle, which has no exponents unless a cone does."""
+        return copyreg.__newobj__, (Product, *(self if len(self.exponents) else self[:-1]))  # type: ignore[attr-defined]
 
     @property
     def length(self) -> int:
@@ -53,21 +73,27 @@ class Product(NamedTuple):
     @property
     def degree(self) -> int:
         """The degree of the barrier."""
-        is_quadratic = self.are(Kind.SECOND_ORDER, Kind.ROTATED)
-        return int(np.select([self.kinds == Kind.ZERO, is_quadratic], [0, 1], self.sizes).sum())
+        from .catalogue import DEGREE, needs_of
+
+        return int(needs_of(self)[DEGREE].sum())
+
+    @property
+    def parts(self) -> Ints:
+        """The doubles in an entry of each cone's matrix, or 0."""
+        return trait("parts")[self.kinds]
 
     @property
     def is_matrix(self) -> Flags:
-        return self.are(Kind.PSD, Kind.HERMITIAN)
+        return self.parts > 0
 
     @property
     def is_linear(self) -> Flags:
-        return self.are(Kind.ZERO, Kind.NONNEGATIVE)
+        return trait("is_linear")[self.kinds]
 
     @property
     def is_liftable(self) -> Flags:
         """Whether real PSD blocks can state each cone."""
-        return self.is_linear | self.is_matrix | self.are(Kind.SECOND_ORDER, Kind.ROTATED)
+        return trait("is_liftable")[self.kinds]
 
     def are(self, *kinds: Kind) -> Flags:
         return _members(kinds)[self.kinds]
@@ -77,7 +103,11 @@ class Product(NamedTuple):
         return np.repeat(values, self.lengths)
 
     def take(self, which: Flags | Ints) -> "Product":
-        return Product.of(self.kinds[which], self.sizes[which], self.alphas[which])
+        return Product.of(self.kinds[which], self.sizes[which], self.alphas[which], self.exponents)
+
+    def resized(self, sizes: Ints) -> "Product":
+        """Linear and matrix cones may take any size, and the others may only vanish."""
+        return Product.of(self.kinds, sizes, self.alphas, self.exponents)
 
     def rows(self, which: Flags | Ints) -> Ints:
         """Return the coordinates of some of the cones."""
@@ -86,7 +116,7 @@ class Product(NamedTuple):
     def without_rows(self, dropped: Flags) -> "Product":
         """Shorten the zero and nonnegative cones, which are the only ones that may lose coordinates."""
         lost = np.diff(pointers(dropped)[self.starts])
-        return Product.of(self.kinds, self.sizes - lost, self.alphas)
+        return self.resized(self.sizes - lost)
 
     @remembered(lambda self, coordinates=None: (self, sized(self.length), coordinates))
     def entries(self, coordinates: Ints | None = None) -> tuple[Ints, Ints, Flags]:

@@ -5,14 +5,27 @@ import numpy as np
 from ..arrays import Floats
 from ..runtime.jit import tight_inner
 from .base import Cone, fill, ratio
-from .kinds import Kind
+from .kinds import Kind, Traits
 from .product import Product
+from .second_order import SecondOrder
 
 
 class RotatedSecondOrder(Cone):
     """`RotatedSecondOrder(n)`: `2 s[0] s[1] >= norm(s[2:])^2`, with `s[0], s[1] >= 0`. It is its own dual."""
 
     kind, least_size = Kind.ROTATED, 2
+    traits = Traits(
+        name="rotated_cones",
+        parts=0,
+        is_linear=False,
+        is_liftable=True,
+        is_symmetric=True,
+        has_fixed_size=False,
+        has_exponents=False,
+        projection_flops=0.0,
+    )
+    scaling = project = None
+    needs = staticmethod(SecondOrder.needs)
 
     @staticmethod
     @tight_inner

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..cones.kinds import Kind
-from ..cones.product import Product
+from ..cones.product import Product, trait
 
 # An interior-point iteration, for each cube of a matrix cone's order:
 HKM_BLOCK_WORK = 8
@@ -13,7 +13,6 @@ SMALL_MATRICES = 4.0  # how much slower the operations on cliques and fronts are
 _CUBE, _SQUARE, _CALLS = 7, 1400, 1e5  # the terms of an eigendecomposition, which is slow for its size when small
 _ROW = 900  # a first-order step's vector updates, for each coordinate
 _NONZERO = 50  # its solve, for each nonzero of the factor
-_CURVED = 3e4  # a projection by Newton's method
 
 
 def cubes(cones: Product) -> float:
@@ -27,6 +26,6 @@ def projection_flops(cones: Product, nonzeros: float) -> float:
         cones.sizes[cones.is_matrix].astype(float),
         1 + 1.5 * (cones.kinds == Kind.HERMITIAN)[cones.is_matrix],
     )
-    curved = np.count_nonzero(~cones.is_liftable)
+    searches = trait("projection_flops")[cones.kinds].sum()
     matrices = np.sum(parts * (_CUBE * n**3 + _SQUARE * n**2) + _CALLS)
-    return float(matrices + _ROW * cones.length + _NONZERO * nonzeros + _CURVED * curved)
+    return float(matrices + _ROW * cones.length + _NONZERO * nonzeros + searches)

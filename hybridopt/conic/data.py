@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from ..arrays import Floats, Matrix, Sparse, largest, peaks, sums
 from ..cones.base import Cone
-from ..cones.kinds import Kind
+from ..cones.catalogue import CLASSES, product
+from ..cones.kinds import Kind, Traits
 from ..cones.product import Product
 from ..errors import InputError
 from ..runtime.memo import remembered, sized
@@ -107,27 +108,23 @@ class ConicData:
         """Return what `hybridopt info` says of it."""
         kinds, sizes = self.cones.kinds, self.cones.sizes
         facts: dict[str, object] = {"variables": len(self.q)}
-        for name, kind in _LISTED.items():
-            found, counts = np.unique(sizes[kinds == kind], return_counts=True)
-            if len(found) or kind == Kind.PSD:
-                facts[name] = [
+        for kind in sorted(CLASSES, key=lambda kind: _place_in_info(CLASSES[kind].traits)):
+            traits, own = CLASSES[kind].traits, sizes[kinds == kind]
+            if traits.is_linear:
+                facts[traits.name] = int(own.sum())
+            elif traits.has_fixed_size and len(own):
+                facts[traits.name] = len(own)
+            elif len(own) or kind == Kind.PSD:
+                found, counts = np.unique(own, return_counts=True)
+                facts[traits.name] = [
                     {"size": int(n), "count": int(k)} for n, k in zip(found[::-1], counts[::-1], strict=True)
                 ]
-        facts |= {name: int(np.sum(kinds == kind)) for name, kind in _COUNTED.items() if kind in kinds}
-        facts |= {
-            "inequalities": int(sizes[kinds == Kind.NONNEGATIVE].sum()),
-            "equalities": int(sizes[kinds == Kind.ZERO].sum()),
-        }
         return facts | {"nonzeros": int(self.A.nnz + self.P.nnz + np.count_nonzero(self.b))}
 
 
-_LISTED = {
-    "psd_blocks": Kind.PSD,
-    "hermitian_blocks": Kind.HERMITIAN,
-    "second_order_cones": Kind.SECOND_ORDER,
-    "rotated_cones": Kind.ROTATED,
-}
-_COUNTED = {"exponential_cones": Kind.EXPONENTIAL, "power_cones": Kind.POWER}
+def _place_in_info(traits: Traits) -> tuple[bool, bool]:
+    """The linear cones come last, and of those the equalities."""
+    return traits.is_linear, traits.name == "equalities"
 
 
 @remembered(lambda order: (order, sized(order)))
@@ -155,7 +152,7 @@ def product_of(cones: Iterable[Cone]) -> Product:
         if not isinstance(cone, Cone):
             hint = f"; write {cone.__name__}(...)" if isinstance(cone, type) and issubclass(cone, Cone) else ""
             raise InputError(f"cones[{index}] is {type(cone).__name__}, not a cone from hybridopt.cones{hint}")
-    return Product.of([c.kind for c in items], [c.size for c in items], [getattr(c, "alpha", 0.0) for c in items])
+    return product(items)
 
 
 def checked_data(q: Matrix, A: Matrix, b: Matrix, cones: Product, P: Matrix | None) -> ConicData:

@@ -9,7 +9,8 @@ from typing import Any
 import cvxpy
 import numpy as np
 from cvxpy import settings
-from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D
+from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, PowConeND
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeDims
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -32,6 +33,7 @@ _SOURCES = "hybridopt_sources"
 _CVXPYS_OWN = ("use_quad_obj",)
 # A variable on a curved boundary has half the digits of the objective, so a small model gets a few more steps.
 _FINER_TOL, _SMALL = 1e-9, 20_000
+_POWER_CONES = (PowCone3D, PowConeND) if hasattr(ConeDims, "PND_DIM") else (PowCone3D,)
 _LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 _INACCURATE = {
     Status.PRIMAL_INFEASIBLE: settings.INFEASIBLE_INACCURATE,
@@ -113,7 +115,7 @@ class HybridOpt(ConicSolver):
     or to `problem.solve`, which takes precedence. `problem.solver_stats.extra_stats` is the `Result`.
     """
 
-    SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone, PowCone3D)
+    SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone, *_POWER_CONES)
     EXP_CONE_ORDER = (0, 1, 2)
     # Or CVXPY would refuse an integer model itself, with no word on why.
     MIP_CAPABLE, MI_SUPPORTED_CONSTRAINTS = True, SUPPORTED_CONSTRAINTS

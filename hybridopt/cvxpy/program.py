@@ -10,6 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Flags, Floats, Ints, pointers
+from ..cones.catalogue import product
+from ..cones.generalised_power import GeneralisedPower
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..conic.data import checked_data
@@ -33,6 +35,8 @@ class ConeProgram:
         )
         kinds = [Kind.EXPONENTIAL] * dims.exp + [Kind.POWER] * len(dims.p3d)
         after = Product.of(kinds, [3] * len(kinds), np.r_[np.zeros(dims.exp), dims.p3d])
+        if longer := getattr(dims, "pnd", ()):  # an older CVXPY splits these itself
+            after = Product.joined(after, product(map(GeneralisedPower, longer)))
         matrices, self._map = Product.of([], []), None
         if len(dims.psd):
             orders, rows = np.array(dims.psd, dtype=np.int64), slice(before.length, len(b) - after.length)

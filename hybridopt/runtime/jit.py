@@ -49,7 +49,7 @@ def strict_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It needs no Python wrapper, which saves compile time."""
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True)(function)
+    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=True)(function)
 
 
 def strict_inner(function: Function) -> Function:
@@ -63,8 +63,23 @@ def tight_kernel(function: Function) -> Function:
 
 
 def tight_inner(function: Function) -> Function:
-    """Like `inner`, for code that allocates nothing. It is inlined, since passing arrays is slow."""
+    """Like `inner`, for code that allocates nothing. It is inlined, since passing arrays is slow.
+
+    If it returns a tuple of arrays, only tight code may call it: other code would release them.
+    """
     return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=True)(
+        function
+    )
+
+
+def view(function: Function) -> Function:
+    """Compile a helper that returns a slice as part of each caller, since tight code may not return one."""
+    return numba.njit(inline="always")(function)
+
+
+def tight_routine(function: Function) -> Function:
+    """Like `tight_inner`, for code that is too long to copy into each caller. It may call code that allocates."""
+    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=False)(
         function
     )
 

@@ -188,7 +188,17 @@ def explicit_cones():
     return cp.Problem(cp.Minimize(cp.sum_squares(x - [2, 1, 0, -1, 3])), rules)
 
 
-@pytest.mark.parametrize("build", [log_det, entropy, means, explicit_cones])
+def long_power_cones():
+    x, W, z = cp.Variable(4), cp.Variable((3, 2)), cp.Variable(2)
+    rules = [
+        cp.PowConeND(x[:3], x[3], np.array([0.2, 0.3, 0.5])),
+        cp.PowConeND(W, z, np.array([[0.1, 0.6], [0.2, 0.2], [0.7, 0.2]])),
+    ]
+    misses = cp.sum_squares(x - [1, 2, 0, 3]) + cp.sum_squares(W - 1) + cp.sum_squares(z - [2, -3])
+    return cp.Problem(cp.Minimize(misses), rules)
+
+
+@pytest.mark.parametrize("build", [log_det, entropy, means, explicit_cones, long_power_cones])
 @pytest.mark.filterwarnings("ignore:geo_mean is being approximated")
 def test_exponential_and_power_cones_match_clarabel(build):
     test_values_and_duals_match_clarabel("auto", build)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hybridopt
-from hybridopt import InputError
+from hybridopt import InputError, cones
 from hybridopt.formats import Source, parse
 from tests.conic_support import planted_conic
 from tests.plugins.test_conic import products, seeds
@@ -100,12 +100,16 @@ def test_every_section(method):
         ("EXP* 3", [1, -2], 2 * np.exp(-1.5)),
         ("@0:POW 3", [2, 3], 3**4 / 2**3),
         ("@0:POW* 3", [1.5, 3], 3**4 / 2**3 / 4),
+        ("@0:POW 4", [2, 3, 4], 5**4 / 2**3),
+        ("@1:POW 4", [2, 4, 3], 3**4 / 2 / 4**2),
+        ("@1:POW* 5", [1, 2, 3, 4], 5**4 / 4 / 4**2 / 4),
+        ("@1:POW 3", [1, 2], 0),
         ("SVECPSD 6", [0, 3 * np.sqrt(2), 1, 0, 2], 4.5),
     ],
 )
 @pytest.mark.parametrize("in_rows", [False, True])
 def test_the_least_first_entry_of_each_cone(cone, fixed, least, in_rows):
-    n, powers = len(fixed) + 1, "POWCONES\n1 2\n2\n1\n3\nPOW*CONES\n1 2\n2\n1\n3\n"
+    n, powers = len(fixed) + 1, "".join(f"{name}CONES\n2 5\n2\n1\n3\n3\n1\n1\n2\n" for name in ("POW", "POW*"))
     rows = [f"{i} {i + 1} 1" for i in range(n - 1)] + [f"{n - 1 + i} {i} 1" for i in range(n)] * in_rows
     domains = [f"L= {n - 1}"] * (n > 1) + [cone] * in_rows
     lines = ["VAR", f"{n} 1", f"F {n}" if in_rows else cone, "CON", f"{len(rows)} {len(domains)}", *domains]
@@ -124,6 +128,15 @@ def test_what_is_written_has_the_planted_optimum(tmp_path, seed, product, quadra
     assert (result.status, result.objective) == ("optimal", pytest.approx(data.value, rel=1e-5, abs=1e-5))
     hybridopt.write(again, tmp_path / "again.cbf")
     np.testing.assert_allclose(hybridopt.read(tmp_path / "again.cbf").A.toarray(), again.A.toarray(), rtol=1e-15)
+
+
+def test_long_power_cones_are_written_and_read(tmp_path):
+    long = cones.GeneralisedPower([0.25, 0.25, 0.5], 2)
+    product = (long, cones.Power(0.25), cones.GeneralisedPower([0.25, 0.75], 3), long)
+    hybridopt.write(planted_conic(0, product).problem(), path := tmp_path / "out.cbf")
+    assert hybridopt.read(path).cones == product
+    with pytest.raises(InputError, match="of length 2 cannot have 3 parameters"):
+        parsed(path.read_text().replace("@0:POW 5", "@0:POW 2"))
 
 
 @pytest.mark.parametrize(

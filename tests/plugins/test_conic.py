@@ -50,6 +50,28 @@ def test_every_mix_of_cones(count):
         assert_conic_solved(data, hybridopt.solve(data.problem(), "conic"))
 
 
+@pytest.mark.parametrize("method", ["conic", "blockdecomp"])
+@given(seeds, st.integers(1, 12), st.integers(1, 5), st.booleans(), st.booleans())
+def test_generalised_power_cones(method, seed, count, tail, quadratic, as_variables):
+    alphas = np.random.default_rng(seed).dirichlet(np.full(count, 2.0), 2)
+    product = [cones.GeneralisedPower(alphas[0], tail), *KINDS[:3], cones.GeneralisedPower(alphas[1], 1)]
+    data = planted_conic(seed, product, quadratic, as_variables)
+    assert_conic_solved(data, hybridopt.solve(problem := data.problem(), method))
+    assert pickle.loads(pickle.dumps(problem)).cones == tuple(data.cones)
+    assert hybridopt.solve(infeasible_conic(seed, product).problem()).status == "primal_infeasible"
+    assert hybridopt.solve(unbounded_conic(seed, product).problem()).status == "dual_infeasible"
+
+
+def test_a_long_power_cone_needs_no_dense_block():
+    """The greatest weighted mean of shares that add up to 1 is that of the weights."""
+    alphas = np.random.default_rng(0).dirichlet(np.full(n := 2000, 5.0))
+    A = sp.vstack([sp.csr_array([np.r_[np.ones(n), 0]]), -sp.eye_array(n + 1)])
+    product = [cones.Zero(1), cones.GeneralisedPower(alphas, 1)]
+    result = hybridopt.solve(Conic(np.r_[np.zeros(n), -n], A, np.r_[1, np.zeros(n + 1)], product), "conic")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-n * np.prod(alphas**alphas)))
+    assert result.details["factor_entries"] < 30 * n
+
+
 @given(seeds, products, st.booleans(), st.booleans())
 def test_planted_optimum_and_resuming_from_it(seed, product, quadratic, as_variables):
     data = planted_conic(seed, product, quadratic, as_variables)

@@ -26,7 +26,7 @@ class Cliques:
         sizes = old.sizes[parent]
         for split in splits:
             sizes[self._new_cones(split.cone)] = split.tree.sizes
-        self.cones = Product.of(old.kinds[parent], sizes, old.alphas[parent])
+        self.cones = old.take(parent).resized(sizes)
         self.source = ranges(old.starts[parent], self.cones.lengths)
         is_part = np.zeros(self.cones.length, dtype=bool)
         for split in splits:

@@ -43,7 +43,7 @@ class Face:
         (first, second), cones = self.lines, self.whole.cones
         is_kept = chosen[first] & chosen[second]
         sizes = np.add.reduceat(1 * (is_kept & (first == second)), cones.starts[:-1])
-        return Product.of(cones.kinds, sizes, cones.alphas), np.flatnonzero(is_kept)
+        return cones.resized(sizes), np.flatnonzero(is_kept)
 
     @cached_property
     def _layout(self) -> tuple[Product, Ints]:

@@ -1,15 +1,14 @@
 """The scalings of all of a problem's cones, as one."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from hybridopt.arrays import Flags, Floats, Ints
-from hybridopt.cones.base import Scaling
-from hybridopt.cones.catalogue import SPARSE_SCALINGS
-from hybridopt.cones.product import Product
-from hybridopt.cones.semidefinite import SemidefiniteScaling
+from hybridopt.cones.kinds import Kind
+from hybridopt.cones.product import Product, trait
+
+from .group import Scaling
 
 Rows = Ints | slice
 
@@ -19,15 +18,12 @@ def compact(rows: Ints) -> Rows:
     return slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) and rows[-1] - rows[0] == len(rows) - 1 else rows
 
 
-Kept = TypeVar("Kept", bound=Scaling, covariant=True)
-
-
 @dataclass(frozen=True)
-class Group(Generic[Kept]):
+class Group:
     """Cones that share a scaling. If it is `swapped`, s and z trade places in it, and its H is the inverse."""
 
     rows: Rows
-    scaling: Kept
+    scaling: Scaling
     swapped: bool = False
 
     def pair(self, s: Floats, z: Floats) -> tuple[Floats, Floats]:
@@ -38,18 +34,16 @@ class Scalings:
     """`inequalities` and `variables` are the matrix cones on each side, and `sparse` the other groups."""
 
     def __init__(self, cones: Product, as_variable: Flags) -> None:
-        def group(which: Flags, kind: type[Kept], swapped: bool = False) -> Group[Kept] | None:
-            return Group(compact(cones.rows(which)), kind(cones.take(which)), swapped) if which.any() else None
+        def group(which: Flags, swapped: bool = False) -> Group | None:
+            return Group(compact(cones.rows(which)), Scaling(cones.take(which)), swapped) if which.any() else None
 
-        self.sparse = [
-            found for kinds, kind in SPARSE_SCALINGS.items() if (found := group(cones.are(*kinds), kind))
-        ]
-        self.inequalities = group(cones.is_matrix & ~as_variable, SemidefiniteScaling, swapped=True)
-        self.variables = group(as_variable, SemidefiniteScaling)
+        self.sparse = [found] if (found := group(~cones.is_matrix & (cones.kinds != Kind.ZERO))) else []
+        self.inequalities = group(cones.is_matrix & ~as_variable, swapped=True)
+        self.variables = group(as_variable)
         self.matrices = [found for found in (self.inequalities, self.variables) if found]
-        self._groups: list[Group[Scaling]] = [*self.sparse, *self.matrices]
+        self._groups: list[Group] = [*self.sparse, *self.matrices]
         self._length, self.degree = cones.length, cones.degree
-        self.needs_neighbourhood = bool((~cones.is_liftable).any())
+        self.needs_neighbourhood = not trait("is_symmetric")[cones.kinds].all()
 
     def centre(self) -> Floats:
         centre = np.zeros(self._length)

@@ -11,11 +11,13 @@ import numpy as np
 from hybridopt.arrays import Floats, Ints
 from hybridopt.blocks.schur.assembly import add_full_block
 from hybridopt.cones.kinds import Kind
-from hybridopt.cones.semidefinite import SemidefiniteScaling, sandwich
+from hybridopt.cones.semidefinite import sandwich
 from hybridopt.linalg.hermitian import COMPLEX, REAL
 from hybridopt.linalg.lapack import ADJOINT, PLAIN, dgemm, zgemm
 from hybridopt.runtime import threads
 from hybridopt.runtime.jit import kernel, tight_inner, tight_kernel
+
+from .group import Scaling
 
 # Nanoseconds on one core, for real numbers. Only their ratios matter, and only for speed.
 _PAIR, _GATHER, _STREAM, _FLOP, _CALL = 1.6, 0.8, 0.3, 0.04, 150.0
@@ -38,7 +40,7 @@ class Pieces(NamedTuple):
 class PieceAssembler:
     def __init__(
         self,
-        scaling: SemidefiniteScaling,
+        scaling: Scaling,
         kind: Kind,
         coordinate: Ints,
         cone: Ints,
@@ -100,13 +102,13 @@ class PieceAssembler:
             threads.share(assemble, threads.count() if self.seconds > _THREADS_FROM else 1)
         for k, ranks, data in self._full:
             products, width = np.empty_like(data), self._widths[k]
-            _sandwich_each(orders[k], self._parts, scaling.matrices[scaling.offsets[k] :], data, products)
+            sandwich_each(orders[k], self._parts, scaling.matrices[scaling.offsets[k] :], data, products)
             add_full_block(ranks, data, products, blocks[self._places[k] :][: width * width].reshape(width, width))
 
 
 @kernel
-def _sandwich_each(n: int, parts: int, matrix: Floats, data: Floats, out: Floats) -> None:
-    work = np.empty((2, parts * n * n))
+def sandwich_each(n: int, parts: int, matrix: Floats, data: Floats, out: Floats) -> None:
+    work = np.empty(2 * parts * n * n)
     for k in range(len(data)):
         sandwich(n, parts, matrix, data[k], work, out[k])
 
@@ -169,7 +171,7 @@ def _add_pieces(
         cone, rank = pieces.cone[piece], pieces.rank[piece]
         if rank % parts == part:
             n, out = orders[cone], blocks[places[cone] + rank * widths[cone] :]
-            matrix = matrices[offsets[cone] : offsets[cone + 1]].view(work.dtype)
+            matrix = matrices[offsets[cone] :][: n * n * work.itemsize // 8].view(work.dtype)
             if pieces.by_product[piece]:
                 _add_formed(n, matrix, pieces, piece, work, support, out)
             else:

@@ -9,10 +9,10 @@ from hybridopt.blocks.layout import Layout
 from hybridopt.blocks.schur.dense import SchurAssembler
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
-from hybridopt.cones.semidefinite import SemidefiniteScaling
 from hybridopt.linalg.ldl import Cliques
 
-from .pieces import PieceAssembler
+from .group import Scaling
+from .pieces import PieceAssembler, sandwich_each
 
 _SHARED_FROM = 48  # columns; cones with so many are worth a search for others on the same ones
 _GROUPS_SEARCHED = 8
@@ -39,7 +39,7 @@ def _grouped(touched: Sparse, kinds: Ints) -> Ints:
 class ConeSchur:
     """Block k is over the columns in clique k of `cliques`."""
 
-    def __init__(self, scaling: SemidefiniteScaling, matrix: Sparse) -> None:
+    def __init__(self, scaling: Scaling, matrix: Sparse) -> None:
         self._scaling, cones, width = scaling, scaling.cones, matrix.shape[1]
         self._matrix, listed = matrix, matrix.tocoo()
         cone = cones.by_row(np.arange(len(cones.kinds)))[listed.row]
@@ -115,7 +115,9 @@ class ConeSchur:
         for cone, block in enumerate(self._group.tolist()):
             rows = self._matrix[cones.starts[cone] : cones.starts[cone + 1]]
             columns = rows[:, members[starts[block] : starts[block + 1]]].T.toarray(order="C")
-            self._scaling.times_root(cone, columns)
+            n, parts = cones.sizes[cone], cones.parts[cone]
+            root = self._scaling.matrices[self._scaling.offsets[cone] + parts * n * n :]
+            sandwich_each(n, parts, root, columns, columns)
             out[self._offsets[block] : self._offsets[block + 1]] += (columns @ columns.T).ravel()
 
 

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from hybridopt.cones import Exponential, GeneralisedPower, Power
+from hybridopt.cones.base import Cone
+from hybridopt.cones.catalogue import CLASSES, product
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.conic.data import ConicData
@@ -26,10 +29,8 @@ KINDS = {
     "Q": Kind.SECOND_ORDER,
     "QR": Kind.ROTATED,
     "EXP": Kind.EXPONENTIAL,
-    "POW": Kind.POWER,
     "L-": Kind.NONNEGATIVE,
     "EXP*": Kind.EXPONENTIAL,
-    "POW*": Kind.POWER,
     "SVECPSD": Kind.PSD,
 }
 
@@ -42,7 +43,7 @@ def _map_of(domain: Domain) -> tuple[Any, Any, Any]:
     if domain.name == "EXP*":  # (u, v, w) is in our dual cone if (u - v, -u, w) is in the cone
         return np.array([0, 0, 1, 2]), np.array([2, 1, 2, 0]), np.array([1.0, -1, -1, 1])
     if domain.name == "POW*":
-        return every, every, np.array([1 / domain.alpha, 1 / (1 - domain.alpha), 1.0])
+        return every, every, np.r_[1 / np.array(domain.alphas), np.ones(domain.length - len(domain.alphas))]
     if domain.name == "SVECPSD":  # CBF goes down the columns of the lower triangle
         col, row = np.triu_indices(_size(domain))
         return row * (row + 1) // 2 + col, every, np.ones(domain.length)
@@ -51,6 +52,17 @@ def _map_of(domain: Domain) -> tuple[Any, Any, Any]:
 
 def _size(domain: Domain) -> int:
     return math.isqrt(2 * domain.length) if domain.name == "SVECPSD" else domain.length
+
+
+def _cone(domain: Domain) -> Cone:
+    if domain.alphas:
+        tail = domain.length - len(domain.alphas)
+        return (
+            Power(domain.alphas[0])
+            if (len(domain.alphas), tail) == (2, 1)
+            else GeneralisedPower(domain.alphas, tail)
+        )
+    return Exponential() if KINDS[domain.name] == Kind.EXPONENTIAL else CLASSES[KINDS[domain.name]](_size(domain))
 
 
 def _cones(domains: list[Domain]) -> tuple[Product, Any]:
@@ -63,8 +75,7 @@ def _cones(domains: list[Domain]) -> tuple[Product, Any]:
             top += domain.length
         left += domain.length
     row, col, value = map(np.concatenate, zip(*parts, strict=True))
-    bound = [domain for domain in domains if domain.name != "F"]
-    cones = Product.of([KINDS[item.name] for item in bound], [*map(_size, bound)], [item.alpha for item in bound])
+    cones = product(_cone(domain) for domain in domains if domain.name != "F")
     return cones, sp.csr_array((value, (row, col)), shape=(top, left))
 
 

@@ -30,14 +30,14 @@ _REFUSED = {
     "CHANGE": "a file with a sequence of problems is not supported; keep the part before this line",
 }
 _LEAST_LENGTHS = {"F": 1, "L+": 1, "L-": 1, "L=": 1, "Q": 1, "QR": 2, "SVECPSD": 1}
-_THREE = ("EXP", "EXP*", "POW", "POW*")
+_THREE = ("EXP", "EXP*")
 _REST_OF_LINE = re.compile(rb"[^\r\n#]*")
 
 
 class Domain(NamedTuple):
     name: str
     length: int
-    alpha: float = 0.0
+    alphas: tuple[float, ...] = ()  # of a power cone; they add up to 1
 
 
 class Sections:
@@ -152,20 +152,30 @@ class Sections:
         if not found:
             raise self._lines.error(line, f"expected a cone and its length, found {text[:24]!r}")
         index, name, length = found[1], found[2], int(found[3])
-        if name not in (*_LEAST_LENGTHS, *_THREE) or (index is None) == (name in self._parameters):
+        if name not in (*_LEAST_LENGTHS, *_THREE, *self._parameters) or (index is None) == (
+            name in self._parameters
+        ):
             known = " ".join((*_LEAST_LENGTHS, "EXP", "EXP*", "@k:POW", "@k:POW*"))
             raise self._lines.error(line, f"the cone {text[:24]!r} is not supported; these are: {known}")
         is_triangle = name != "SVECPSD" or math.isqrt(8 * length + 1) ** 2 == 8 * length + 1
-        if length < _LEAST_LENGTHS.get(name, 3) or (name in _THREE and length != 3) or not is_triangle:
-            only = "; only power cones of length 3 are supported" if name in self._parameters else ""
-            raise self._lines.error(line, f"a cone {name} cannot have the length {length}{only}")
+        if length < _LEAST_LENGTHS.get(name, 1) or (name in _THREE and length != 3) or not is_triangle:
+            raise self._lines.error(line, f"a cone {name} cannot have the length {length}")
         if index is None:
             return Domain(name, length)
-        if int(index) >= len(self._parameters[name]) or len(weights := self._parameters[name][int(index)]) != 2:
-            raise self._lines.error(line, f"{name}CONES has no pair of parameters with the number {index}")
-        if not 0 < (alpha := float(weights[0] / weights.sum())) < 1:
+        if int(index) >= len(self._parameters[name]):
+            raise self._lines.error(
+                line, f"{name}CONES has no pair of parameters with the number {index}, nor a longer list"
+            )
+        if not 0 < len(weights := self._parameters[name][int(index)]) <= length:
+            raise self._lines.error(
+                line, f"a cone {name} of length {length} cannot have {len(weights)} parameters"
+            )
+        if len(weights) == length:  # nothing stands under the mean
+            return Domain("L+", length)
+        alphas = weights / weights.sum()
+        if not (alphas.min() > 0 and (alphas[0] < 1 or len(alphas) == 1)):
             raise self._lines.error(line, "the parameters of this power cone are too far apart")
-        return Domain(name, length, alpha)
+        return Domain(name, length, (alphas[0], 1 - alphas[0]) if len(alphas) == 2 else tuple(alphas))
 
     def _read_coordinates(self, keyword: str) -> None:
         lines, names = self._lines, INDICES[keyword]

@@ -4,6 +4,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from hybridopt.cones import GeneralisedPower, Power
+from hybridopt.cones.base import Cone
+from hybridopt.cones.catalogue import listed
 from hybridopt.cones.kinds import Kind
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.transforms.chain import Chain
@@ -29,6 +32,12 @@ def _coordinates(file: IO[bytes], keyword: str, *columns: Any) -> None:
         file.write(b"\n")
 
 
+def _exponents(cone: Cone) -> tuple[float, ...]:
+    if isinstance(cone, Power):
+        return cone.alpha, 1 - cone.alpha
+    return tuple(cone.alphas) if isinstance(cone, GeneralisedPower) else ()
+
+
 def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: float = 0.0) -> None:
     """CBF has no quadratic objective and no Hermitian cone, so those are lifted."""
     problem = Chain(problem, lift_objective).conic
@@ -43,16 +52,17 @@ def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: floa
     matrices = ToBlocks(
         ConicData.of(problem.q, problem.A[in_matrices], problem.b[in_matrices], cones.take(cones.is_matrix))
     ).after
-    alphas = np.unique(scalar.alphas[scalar.kinds == Kind.POWER])
+    exponents = [_exponents(cone) for cone in listed(scalar)]
+    numbers = {alphas: number for number, alphas in enumerate(sorted(set(exponents) - {()}))}
     domains = [
-        f"@{np.searchsorted(alphas, alpha)}:POW 3" if kind == Kind.POWER else f"{_NAMES[kind]} {size}"
-        for kind, size, alpha in zip(scalar.kinds.tolist(), scalar.sizes.tolist(), scalar.alphas, strict=True)
+        f"@{numbers[alphas]}:POW {size}" if alphas else f"{_NAMES[kind]} {size}"
+        for kind, size, alphas in zip(scalar.kinds.tolist(), scalar.sizes.tolist(), exponents, strict=True)
     ]
     with replacing(path) as file:
         _section(file, "VER", 3)
-        if len(alphas):
-            pairs = (f"2\n{alpha!r}\n{1 - alpha!r}" for alpha in alphas.tolist())
-            _section(file, "POWCONES", f"{len(alphas)} {2 * len(alphas)}", *pairs)
+        if numbers:
+            lines = (item for alphas in numbers for item in (len(alphas), *alphas))
+            _section(file, "POWCONES", f"{len(numbers)} {sum(map(len, numbers))}", *lines)
         _section(file, "OBJSENSE", "MIN" if sense > 0 else "MAX")
         if n:
             _section(file, "VAR", f"{n} 1", f"F {n}")
