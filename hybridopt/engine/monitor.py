@@ -30,6 +30,7 @@ class Run:
     max_iter: int | None = None
     threads: int | None = None
     presolves: bool = True
+    start_problem: object = None  # the one that the start is a result of, if that is known
     aim: float | None = None  # below `tol`; a method goes on towards it while each step gains much
     on_iteration: Callable[[Iteration], object] | None = None
     on_note: Callable[[str], object] | None = None

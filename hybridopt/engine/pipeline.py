@@ -65,7 +65,7 @@ def execute(
 ) -> Result:
     """Carry out `run` from start to result."""
     _require_problem(problem)
-    run.presolves = wants_presolve(method, options)
+    run.presolves, run.start_problem = wants_presolve(method, options), getattr(start, "problem", None)
     attempt = Attempt(*choose(method, options, problem), start)
     run.began, run.method = time.perf_counter(), method
     with thread_tools.limit(run.threads), _interruptible(run), np.errstate(all="ignore"):
