@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..engine.options import checked
-from ..runtime.jit import tight_inner, view
+from ..runtime.jit import inlined, tight_inner
 from .kinds import Kind, Traits
 from .product import Product
 
@@ -120,7 +120,7 @@ def member(cones: Product, k: int, state: Floats, work: Floats) -> Member:
     return Member(cones.kinds[k], cones.sizes[k], cones.alphas[k], exponents_of(cones, k), state, work)
 
 
-@view
+@inlined
 def exponents_of(cones: Product, k: int) -> Floats:
     """Only a cone that has exponents may read them."""
     first = int(cones.alphas[k])

@@ -20,7 +20,7 @@ from ..arrays import EPSILON, Floats
 from ..engine.options import checked
 from ..errors import InputError
 from ..linalg.vectors import add_scaled, dot, scale
-from ..runtime.jit import tight_inner, tight_routine, view
+from ..runtime.jit import inlined, tight_inner, tight_routine
 from ..validate import real_vector
 from . import means
 from .base import LOW_RANK, Cone, Member, Needs, Scaling, exponents_of, fill
@@ -54,12 +54,12 @@ def _count(exponents: Floats) -> int:
     return count
 
 
-@view
+@inlined
 def _alphas(exponents: Floats) -> Floats:
     return exponents[: _count(exponents)]
 
 
-@view
+@inlined
 def _row(table: Floats, k: int, n: int) -> Floats:
     return table[k * n : (k + 1) * n]
 

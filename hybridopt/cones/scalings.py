@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, pointers
-from ..runtime.jit import tight_inner, tight_kernel, view
+from ..runtime.jit import inlined, tight_inner, tight_kernel
 from .base import DENSE, LOW_RANK, Member, member
 from .catalogue import ADDED, DEGREE, FORM, STATE, SUBTRACTED, WORK, needs_of, oracle
 from .product import Product, trait
@@ -40,7 +40,7 @@ def _member(scalings: Scalings, k: int) -> Member:
     return member(scalings.cones, k, scalings.state[scalings.offsets[k] :], scalings.work)
 
 
-@view
+@inlined
 def _part(scalings: Scalings, k: int, vector: Floats) -> Floats:
     return vector[np.uint64(scalings.cones.starts[k]) : np.uint64(scalings.cones.starts[k + 1])]
 

@@ -6,7 +6,7 @@ Nesterov and Todd's scaling is `H = eta^2 (2 w w' - J) = W^2`, with `det(w) = 1`
 import numpy as np
 
 from ..arrays import Floats
-from ..runtime.jit import tight_inner, tight_routine, view
+from ..runtime.jit import inlined, tight_inner, tight_routine
 from .base import DENSE, LOW_RANK, Cone, Member, Needs, Scaling, fill, ratio
 from .kinds import Kind, Traits
 from .product import Product
@@ -15,7 +15,7 @@ _LONGEST_DENSE = 5  # H of a longer cone has fewer entries as a diagonal plus ra
 _ETA, _ROOT_OF_S, _ROOT_OF_Z, _W = range(4)  # places in the state; the roots are those of det(s) and det(z)
 
 
-@view
+@inlined
 def _w(cone: Member) -> Floats:
     return cone.state[_W : _W + cone.size]
 

@@ -72,8 +72,11 @@ def tight_inner(function: Function) -> Function:
     )
 
 
-def view(function: Function) -> Function:
-    """Compile a helper that returns a slice as part of each caller, since tight code may not return one."""
+def inlined(function: Function) -> Function:
+    """Compile a function as part of each caller, and never by itself.
+
+    That suits one that returns a slice, which tight code may not, and a long one that has a single caller.
+    """
     return numba.njit(inline="always")(function)
 
 
@@ -82,6 +85,12 @@ def tight_routine(function: Function) -> Function:
     return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=False)(
         function
     )
+
+
+def record(**fields: type) -> Callable[[], np.record]:
+    """Return a maker of zeroed scalars with these names, which kernels and Python can both change."""
+    kind = np.dtype((np.record, list(fields.items())), align=True)
+    return lambda: np.zeros(1, kind)[0]
 
 
 def set_up(compiled: Function) -> Function:

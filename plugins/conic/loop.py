@@ -1,90 +1,117 @@
-"""The path-following loop."""
+"""Python's side of the loop: it shows the monitor each iterate, and does what is rare or needs threads."""
 
+import pickle
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
-from hybridopt.arrays import norm
+import numpy as np
+
+from hybridopt.arrays import Floats
+from hybridopt.cones import scalings
 from hybridopt.conic.costs import NT_BLOCK_WORK, cubes
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.sides import choose_sides
-from hybridopt.conic.newton.system import NewtonSystem
+from hybridopt.conic.newton.system import UNFACTORED, NewtonSystem
 from hybridopt.conic.point import ConicPoint
 from hybridopt.conic.rays.watch import RayWatch
-from hybridopt.engine.progress import Progress
 from hybridopt.engine.result import Status
 from hybridopt.solver import Monitor, NumericalError
 
 from . import ConicOptions
-from .embedding import Iterate, Residuals
-from .newton import Directions
-from .singular import null_rays, unused_variables
-from .start import first_iterate, stationary_point
-from .steps import advance, predictor_corrector
+from .embedding import TAU, Line
+from .path import COLUMNS, follow
+from .singular import null_rays, stationary_point, unused_variables
+from .state import FACTORED, MEASURED, NEW, SINGULAR, STALLED, START, STUCK, Path
 
-_ITERATIONS = 200
-_GAIN = 0.9  # a measure improves when it falls to this share of its best
-_PATIENCE = 8  # iterations in which nothing improves
-# Stop after one stalled step near the end when factorisations are expensive.
-_ENDGAME = 1e-6  # an error that is near the end
+ITERATIONS = 200
 _COSTLY = 1e9  # operations of an expensive factorisation
-_SHORT = 0.2  # a step that has stalled
-_SUSPECT = 3  # refinements of one solve, from which its equations may have no solution
-_FAR = 1e-4  # a run that ends with a greater error may have had such equations all along
-
+_FAR = 1e-4  # a run that ends with a greater error may have had singular equations all along
 _NEAR_RAY = 1e-3  # of tau beside kappa
-_LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
+# A point within `tol` has x only to its root. Cold solves of nearby problems err alike, so their differences are
+# right. A warm solve errs in its own way, and the problem must have changed by this many times the root to hide that.
+_LEAST_CHANGE = 10.0
+
+_BUDGET, _MOST_LINES = 3e8, 32  # operations and iterations of one compiled call
+_NUMBER_WORK = 600  # an iteration's operations for each number in the data and the factor
+_LIMITS = {SINGULAR: UNFACTORED, STUCK: "the point is too close to the boundary to move"}
+
+
+class Follower:
+    """The method, set up for one pattern."""
+
+    def __init__(self, problem: ConicData, options: ConicOptions) -> None:
+        sides = choose_sides(problem)
+        self.system = system = NewtonSystem(problem, sides)
+        self.path, numbers = Path.of(system.equations, problem.units), system.factor_entries + problem.A.nnz
+        self.details = {"factor_entries": system.factor_entries, "matrix_variables": int(sides.as_variable.sum())}
+        self._flops = system.flops + NT_BLOCK_WORK * cubes(problem.cones)
+        self.work = self._flops + _NUMBER_WORK * (numbers + len(problem.b) + 1)
+        usual, state = 2 if system.flops > _CHEAP_SOLVES * numbers else 0, self.path.state
+        state.correctors = usual if options.correctors is None else options.correctors
+        state.is_costly = system.flops > _COSTLY
+
+    def run(self, problem: ConicData, monitor: Monitor, start: ConicPoint | None) -> None:
+        """The system must have the values of `problem`."""
+        monitor.details.update(self.details)
+        if not monitor.affords(self._flops):
+            return
+        system, state, rays = self.system, self.path.state, RayWatch(problem, monitor)
+        state.stage, state.goal, state.has_searched, state.is_warm = NEW, monitor.tol, False, start is not None
+        if start is not None:
+            self.path.vectors[START] = np.concatenate((start.x, problem.slack(start), start.y, (1.0, 0.0)))
+        with system.thread_policy():
+            if not system.equations.scalings.degree and monitor.check(stationary_point(problem, system)).is_final:
+                return
+            for (point, row), _ in zip(
+                self._iterates(problem, monitor), monitor.iterations(ITERATIONS), strict=False
+            ):
+                if _report(problem, monitor, rays, point, line := Line(*row[:-2]), *row[-2:]):
+                    return
+        if state.stage in _LIMITS:
+            monitor.note(f"double precision gave out: {_LIMITS[state.stage]}")
+        if state.best_error > _FAR and not monitor.finished:
+            with suppress(NumericalError):  # at the centre, no small pivot hides a zero one
+                scalings.centre(system.equations.scalings, centre := np.empty(len(problem.b)))
+                scalings.update(system.equations.scalings, centre, centre)
+                system.factor(1.0)
+                _offer(monitor, null_rays(problem, system))
+        rays.finish()
+        if line.tau < _NEAR_RAY * line.kappa and not monitor.finished:
+            monitor.suspect(Status.PRIMAL_INFEASIBLE if -line.gain < line.cost else Status.DUAL_INFEASIBLE)
+
+    def _iterates(self, problem: ConicData, monitor: Monitor) -> Iterator[tuple[Floats, list[float]]]:
+        """The kernel runs ahead of the monitor, unless somebody is watching."""
+        system, state = self.system, self.path.state
+        is_live = system.schur.needs_python or monitor.run.on_iteration is not None
+        most = 1 if is_live else min(max(int(_BUDGET / self.work), 1), _MOST_LINES)
+        while state.stage < STALLED:
+            if state.stage == MEASURED:
+                system.assemble()
+            trail, lines = np.empty((most, self.path.vectors.shape[1])), np.empty((most, COLUMNS))
+            count = follow(self.path, system.assembly, trail, lines)
+            yield from zip(trail, lines[:count].tolist(), strict=False)
+            if state.stage == FACTORED:
+                state.has_searched = True
+                if _offer(monitor, null_rays(problem, system)):
+                    return
 
 
 def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
-    if (start is not None and monitor.check(start).is_final) or _offer(monitor, unused_variables(problem)):
-        return
-    sides = choose_sides(problem)
-    system = NewtonSystem(problem, sides)
-    scalings, progress = system.scalings, Progress(_GAIN)
-    monitor.details.update(factor_entries=system.factor_entries, matrix_variables=int(sides.as_variable.sum()))
-    if not monitor.affords(system.flops + NT_BLOCK_WORK * cubes(problem.cones)):
-        return
-    extra = options.correctors
-    if extra is None:
-        extra = 2 if system.flops > _CHEAP_SOLVES * (system.factor_entries + problem.A.nnz) else 0
-    with system.thread_policy():
-        if not scalings.degree and monitor.check(stationary_point(problem, system)).is_final:
-            return
-        point, length, refinements = first_iterate(problem, system, start), 0.0, 0
-        rays, has_searched = RayWatch(problem, monitor), False
-        for _ in monitor.iterations(_ITERATIONS):
-            residuals = Residuals(problem, point)
-            if point.tau <= point.kappa:
-                rays.watch_multipliers(point.z, -float(problem.b @ point.z), problem.transposed @ point.z)
-                rays.watch_variables(
-                    point.x, float(problem.q @ point.x), norm(residuals.z + point.tau * problem.b)
-                )
-            if _report(monitor, point, residuals, step=length, refinements=refinements):
-                return
-            progress.observe(residuals.error, (norm(residuals.x) + norm(residuals.z)) / point.size)
-            is_spent = progress.best < _ENDGAME and system.flops > _COSTLY and length < _SHORT
-            if progress.idle >= (1 if is_spent else _PATIENCE) or not point.gap > _LEAST_GAP:
-                break
-            try:
-                directions = Directions(problem, system, point, residuals)
-                if directions.refinements >= _SUSPECT and not has_searched:
-                    has_searched = True
-                    _offer(monitor, null_rays(problem, system))
-                point, length = advance(scalings, point, *predictor_corrector(scalings, directions, point, extra))
-            except NumericalError as limit:
-                monitor.note(f"double precision gave out: {limit}")
-                break
-            refinements = directions.refinements
-    if progress.best > _FAR and not monitor.finished:
-        with suppress(NumericalError):  # at the centre, no small pivot hides a zero one
-            scalings.update(scalings.centre(), scalings.centre())
-            system.factor(1.0)
-            _offer(monitor, null_rays(problem, system))
-    rays.finish()
-    if point.tau < _NEAR_RAY * point.kappa and not monitor.finished:
-        is_infeasible = problem.b @ point.z < problem.q @ point.x
-        monitor.suspect(Status.PRIMAL_INFEASIBLE if is_infeasible else Status.DUAL_INFEASIBLE)
+    if start is not None and _is_foreign(monitor):
+        is_solved, change = False, monitor.frame.assess(start).error
+        start = start if change > _LEAST_CHANGE * monitor.tol**0.5 else None
+    else:
+        is_solved = start is not None and monitor.check(start).is_final
+    if not (is_solved or _offer(monitor, unused_variables(problem))):
+        Follower(problem, options).run(problem, monitor, start)
+
+
+def _is_foreign(monitor: Monitor) -> bool:
+    """Whether the start solves other data."""
+    old, new = (getattr(problem, "stated", None) for problem in (monitor.run.start_problem, monitor.frame.problem))
+    return not (old is None or old is new or pickle.dumps(old) == pickle.dumps(new))
 
 
 def _offer(monitor: Monitor, rays: Iterator[ConicPoint]) -> bool:
@@ -92,8 +119,31 @@ def _offer(monitor: Monitor, rays: Iterator[ConicPoint]) -> bool:
     return any(monitor.check(ray).is_final for ray in rays)
 
 
-def _report(monitor: Monitor, point: Iterate, residuals: Residuals, **columns: float) -> bool:
-    errors = {"primal_error": residuals.primal_error, "dual_error": residuals.dual_error, "tau": point.tau}
+def _solution(n: int, m: int, point: Floats) -> ConicPoint:
+    return ConicPoint(point[:n] / point[TAU], point[n + m : TAU] / point[TAU])
+
+
+def _report(
+    problem: ConicData,
+    monitor: Monitor,
+    rays: RayWatch,
+    point: Floats,
+    line: Line,
+    step: float,
+    refinements: float,
+) -> bool:
+    n, m = len(problem.q), len(problem.b)
+    if line.tau <= line.kappa:
+        rays.watch_multipliers(point[n + m : TAU], line.gain, np.array([line.miss_z]))  # it needs only the norm
+        rays.watch_variables(point[:n], line.cost, line.miss_x)
     return monitor.report(
-        point.point, residuals.error, residuals.objective, residuals.dual_objective, **errors, **columns
+        partial(_solution, n, m, point),
+        line.error,
+        line.objective,
+        line.dual_objective,
+        primal_error=line.primal_error,
+        dual_error=line.dual_error,
+        tau=line.tau,
+        step=step,
+        refinements=int(refinements),
     )

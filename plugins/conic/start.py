@@ -1,49 +1,49 @@
 """The first iterate."""
 
-import numpy as np
+from hybridopt.arrays import Floats
+from hybridopt.cones import scalings
+from hybridopt.cones.base import fill
+from hybridopt.conic.newton.program import parts
+from hybridopt.linalg.vectors import combine, copy, dot, largest, quantile
+from hybridopt.runtime.jit import inlined, tight_routine
 
-from hybridopt.arrays import norm
-from hybridopt.conic.data import ConicData
-from hybridopt.conic.newton.refinement import refined_solve
-from hybridopt.conic.newton.system import NewtonSystem
-from hybridopt.conic.point import ConicPoint
-
-from .embedding import Iterate, Residuals
+from .embedding import KAPPA, TAU, measured
+from .state import MOVED, POINT, RESIDUALS, RHS, START, Path
 
 _NOISE, _GREATEST_HEIGHT = 1e-10, 1000.0
-_EXACT = 1e-11
 _ROOM = 100.0  # a point whose error exceeds its complementarity by more than this is stuck at the boundary
+_LEAST_SHARE = 1e-10  # of the cold start that is mixed into a given point
+_GREATEST_SHARE = 0.2  # a point that needs more is of no use
 
 
-def _dual_height(problem: ConicData) -> float:
+@tight_routine
+def _dual_height(b: Floats, work: Floats) -> float:
     """A right-hand side far below the largest tends to have a multiplier as far above 1."""
-    sizes = np.abs(problem.b[np.abs(problem.b) > _NOISE])
-    spread = sizes.max() / np.quantile(sizes, 0.1) if len(sizes) else 1.0
-    return float(np.clip(spread / 10, 1, _GREATEST_HEIGHT))
+    count = 0
+    for value in b:
+        work[count] = abs(value)
+        count += abs(value) > _NOISE
+    spread = largest(b) / quantile(work[:count], 0.1) if count else 1.0
+    return min(max(spread / 10, 1.0), _GREATEST_HEIGHT)
 
 
-def first_iterate(problem: ConicData, system: NewtonSystem, start: ConicPoint | None) -> Iterate:
-    """Return the centre of the cones, or `start` moved just far enough towards it. The scalings are left there."""
-    scalings = system.scalings
-    centre = scalings.centre()
-    height = _dual_height(problem)
-    cold = Iterate(np.zeros(len(problem.q)), centre, height * centre, 1.0, height)
-    if start is not None:
-        given = Iterate(start.x, problem.slack(start), start.y, 1.0, 0.0)
-        for share in np.logspace(-10, -1, 10):
-            warm = given.plus(share, cold)
-            mu = float(warm.s @ warm.z) / max(scalings.degree, 1)
-            warm, residuals = warm._replace(kappa=mu), Residuals(problem, warm)
-            has_room = 0 < residuals.error <= _ROOM * residuals.complementarity
-            if has_room and scalings.is_central(warm.s, warm.z, mu) and scalings.update(warm.s, warm.z):
-                return warm
-    scalings.update(cold.s, cold.z)
-    return cold
-
-
-def stationary_point(problem: ConicData, system: NewtonSystem) -> ConicPoint:
-    """With equalities alone, one solve gives the optimum, if there is one."""
-    system.factor(1.0)
-    allowed = _EXACT * (1 + norm(problem.q)), _EXACT * (1 + norm(problem.b))
-    step, _ = refined_solve(problem, system, -problem.q, problem.b, np.zeros(len(problem.b)), allowed)
-    return ConicPoint(step.x, step.z)
+@inlined
+def first_iterate(path: Path) -> None:
+    """Take the centre of the cones, or a given point moved just far enough towards it."""
+    program, own, vectors = path.equations.program, path.equations.scalings, path.vectors
+    point, cold, share = vectors[POINT], vectors[MOVED], _LEAST_SHARE
+    (_, s, z), (cold_x, centre, cold_z) = parts(program, point), parts(program, cold)
+    cold[TAU], cold[KAPPA] = 1.0, _dual_height(program.b, point)
+    fill(cold_x, 0.0)
+    scalings.centre(own, centre)
+    combine(cold[KAPPA], centre, 0.0, centre, cold_z)
+    while path.state.is_warm and share < _GREATEST_SHARE:
+        combine(1.0, vectors[START], share, cold, point)
+        mu = dot(s, z) / max(own.degree, 1)
+        line, point[KAPPA] = measured(program, path.units, point, vectors[RHS], vectors[RESIDUALS]), mu
+        has_room = 0 < line.error <= _ROOM * line.complementarity
+        if has_room and scalings.is_central(own, s, z, mu) and scalings.update(own, s, z):
+            return
+        share *= 10
+    copy(cold, point)
+    scalings.update(own, s, z)

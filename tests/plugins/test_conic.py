@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import Conic, InputError, cones
+from hybridopt.cones import scalings
 from hybridopt.conic.newton.sides import choose_sides
 from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
@@ -81,6 +82,16 @@ def test_planted_optimum_and_resuming_from_it(seed, product, quadratic, as_varia
     assert hybridopt.solve(problem, "conic", start=result).iterations == 0
 
 
+def test_a_nearby_problems_answer_is_no_worse_a_start_than_none():
+    data = planted_conic(0, KINDS)
+    first = hybridopt.solve(data.problem(), "conic")
+    assert hybridopt.solve(data.problem(), "conic", start=first).iterations == 0
+    for change in (1e-9, 1e-5):
+        nearby = data._replace(q=data.q * (1 + change * np.arange(len(data.q)))).problem()
+        warm, cold = (hybridopt.solve(nearby, "conic", start=start) for start in (first, None))
+        assert np.linalg.norm(warm.x - cold.x) <= 0.02 * np.linalg.norm(cold.x - first.x)
+
+
 @given(seeds, products)
 def test_certificates(seed, product):
     data = infeasible_conic(seed, product)
@@ -146,13 +157,13 @@ def test_newton_system_matches_a_dense_solve(kind, order, density):
     assert sides.as_variable.tolist() == [False, True, False, False, False, False]
     system = NewtonSystem(problem, sides)
     s, z = (np.concatenate([interior(random, cone, dual) for cone in product]) for dual in (False, True))
-    assert system.scalings.update(s, z)
+    assert scalings.update(system.equations.scalings, s, z)
     system.factor(1.0)
     r1, r2 = random.standard_normal(A.shape[1]), random.standard_normal(len(A))
-    step = system.solve(r1, r2, system.scalings.sides(s, z)[0])
-    np.testing.assert_allclose(A.T @ step.z, r1, atol=1e-5)
-    np.testing.assert_allclose(A @ step.x + step.s, r2, atol=1e-5)
-    assert s @ step.z + z @ step.s == pytest.approx(-s @ z)
+    dx, ds, dz = system.solve(r1, r2, np.where(problem.cones.by_row(system.equations.scalings.is_swapped), z, s))
+    np.testing.assert_allclose(A.T @ dz, r1, atol=1e-5)
+    np.testing.assert_allclose(A @ dx + ds, r2, atol=1e-5)
+    assert s @ dz + z @ ds == pytest.approx(-s @ z)
 
 
 @pytest.mark.parametrize("method", ["ipm", "sdpcut", "inexact"])

@@ -4,175 +4,240 @@ A *piece* is one column's matrix F in one cone. Its entries are `f e_a e_b' + co
 Each is paired with the later pieces of its cone: `M = trace(F_later W F W)`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hybridopt.arrays import Floats, Ints
+from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.blocks.schur.assembly import add_full_block
-from hybridopt.cones.kinds import Kind
-from hybridopt.cones.semidefinite import sandwich
+from hybridopt.cones.product import Product
+from hybridopt.cones.scalings import Scalings
+from hybridopt.cones.semidefinite import ROOT_TWO, parts_of, sandwich
 from hybridopt.linalg.hermitian import COMPLEX, REAL
 from hybridopt.linalg.lapack import ADJOINT, PLAIN, dgemm, zgemm
-from hybridopt.runtime import threads
-from hybridopt.runtime.jit import kernel, tight_inner, tight_kernel
+from hybridopt.linalg.ldl import Cliques
+from hybridopt.linalg.sparse import Rows
+from hybridopt.runtime.jit import inner, tight_inner, tight_kernel, tight_routine
 
-from .group import Scaling
+Numbers = NDArray[np.inexact]  # real or complex
 
 # Nanoseconds on one core, for real numbers. Only their ratios matter, and only for speed.
 _PAIR, _GATHER, _STREAM, _FLOP, _CALL = 1.6, 0.8, 0.3, 0.04, 150.0
-_THREADS_FROM = 6e-4  # seconds; a shorter assembly ends before a second thread is awake
 _FULL_FROM, _FULL_WORK = 0.12, 1e5  # the density, and pieces times entries, from which BLAS takes a whole cone
+
+# The columns of `Pieces.table`, which has a row for each matrix cone.
+CONE, BLOCK = 0, 1
+PLACE, WIDTH = 2, 3  # where its block begins, and the order of that
+FIRST, END = 4, 5  # of its pieces
+WAY, NANOSECONDS = 6, 7
+FIELDS = 8
+BY_PIECES, AS_FULL, BY_PLAN = range(3)
 
 
 class Pieces(NamedTuple):
-    cone: Ints
-    rank: Ints  # its row and column in the cone's block
-    by_product: Any  # whether `W F W` is formed, or else only sampled
+    table: Ints
+    by_product: Flags  # for each piece, whether `W F W` is formed, or else only sampled
     starts: Ints  # of its entries
-    end: Ints  # the first piece of the next cone
-    entry_rank: Ints
+    rank: Ints  # for each entry, its piece's row and column in the cone's block
     row: Ints
     col: Ints
-    value: Any
+    reals: Floats
+    complexes: NDArray[np.complex128]
+    targets: Ints  # for each nonzero of the matrix, twice its entry, plus 1 if it is an imaginary part
 
 
-class PieceAssembler:
-    def __init__(
-        self,
-        scaling: Scaling,
-        kind: Kind,
-        coordinate: Ints,
-        cone: Ints,
-        rank: Ints,
-        value: Floats,
-        places: Ints,
-        widths: Ints,
-    ) -> None:
-        """The columns have `value` at `coordinate`. Cone k adds to a block of order `widths[k]` at `places[k]`."""
-        self._scaling, self._places, self._widths, cones = scaling, places, widths, scaling.cones
-        self._parts = COMPLEX if kind == Kind.HERMITIAN else REAL
-        self._type: Any = np.complex128 if kind == Kind.HERMITIAN else np.float64
-        order = np.argsort(cone * int(widths.max()) + rank, kind="stable")
-        coordinate, cone, rank, value = coordinate[order], cone[order], rank[order], value[order]
-        begins = (np.diff(cone, prepend=-1) != 0) | (np.diff(rank, prepend=-1) != 0)
-        counts, nonzeros = (np.bincount(which, minlength=len(widths)) for which in (cone[begins], cone))
-        is_full = (nonzeros >= _FULL_FROM * counts * cones.lengths) & (counts * nonzeros >= _FULL_WORK)
-        self._full = []
-        for k, span in ((k, slice(*np.searchsorted(cone, [k, k + 1]))) for k in np.flatnonzero(is_full).tolist()):
-            data = np.zeros((counts[k], cones.lengths[k]))
-            data[np.cumsum(begins[span]) - 1, coordinate[span] - cones.starts[k]] = value[span]
-            self._full.append((k, rank[span][begins[span]].astype(np.uint32), data))
-        rest = ~is_full[cone]
-        self._pieces, self.seconds = self._plan(
-            coordinate[rest], cone[rest], rank[rest], value[rest], begins[rest]
-        )
-
-    def _plan(self, coordinate: Ints, cone: Ints, rank: Ints, value: Any, begins: Any) -> tuple[Pieces, float]:
-        row, col, imaginary = self._scaling.cones.entries(coordinate)
-        value = (value * np.where(row == col, 0.5, np.sqrt(0.5))).astype(self._type)
-        if self._parts == COMPLEX and len(value):  # an entry's two parts are neighbours, and become one number
-            value[imaginary] *= 1j
-            firsts = np.flatnonzero(begins | (np.diff(row, prepend=-1) != 0) | (np.diff(col, prepend=-1) != 0))
-            value = np.add.reduceat(value, firsts)
-            cone, rank, row, col, begins = (column[firsts] for column in (cone, rank, row, col, begins))
-        starts, home = np.append(np.flatnonzero(begins), len(value)), cone[begins]
-        end, n, own = np.searchsorted(home, home, side="right"), self._scaling.cones.sizes[home], np.diff(starts)
-        partners = starts[end] - starts[:-1]
-        sampled = own * partners * _PAIR
-        formed = (
-            _CALL + 2 * own * n * _STREAM + n * n * (np.minimum(2 * own, n) * _FLOP + _STREAM) + partners * _GATHER
-        )
-        rank_of, row, col = (index.astype(np.uint32) for index in (rank, row, col))
-        pieces = Pieces(
-            home, rank[begins].astype(np.int64), formed < sampled, starts, end, rank_of, row, col, value
-        )
-        return pieces, 1e-9 * self._parts**1.5 * float(np.minimum(formed, sampled).sum())
-
-    def add_to(self, blocks: Floats) -> None:
-        scaling, orders = self._scaling, self._scaling.cones.sizes
-        if len(self._pieces.cone):
-            widest, matrices = int(orders[self._pieces.cone].max()), scaling.matrices
-
-            def assemble(part: int, parts: int) -> None:
-                work, support = np.empty((3, widest * widest), self._type), np.empty((2, widest), np.int64)
-                data = self._pieces, orders, scaling.offsets, matrices, self._places, self._widths
-                _add_pieces(*data, work, support, part, parts, blocks)
-
-            threads.share(assemble, threads.count() if self.seconds > _THREADS_FROM else 1)
-        for k, ranks, data in self._full:
-            products, width = np.empty_like(data), self._widths[k]
-            sandwich_each(orders[k], self._parts, scaling.matrices[scaling.offsets[k] :], data, products)
-            add_full_block(ranks, data, products, blocks[self._places[k] :][: width * width].reshape(width, width))
-
-
-@kernel
-def sandwich_each(n: int, parts: int, matrix: Floats, data: Floats, out: Floats) -> None:
-    work = np.empty(2 * parts * n * n)
-    for k in range(len(data)):
-        sandwich(n, parts, matrix, data[k], work, out[k])
+def listed(matrix: Rows, cones: Product, cliques: Cliques, table: Ints, width: int) -> Pieces:
+    """Complete a table that has the cones of each block together. The entries get no values yet."""
+    count, parts = len(matrix.col), cones.parts
+    most = min(count, int(table[:, WIDTH].sum()))
+    rank, row, col = np.empty((3, count), dtype=np.uint32)
+    reals, complexes = np.empty(count * (REAL in parts)), np.empty(count * (COMPLEX in parts), dtype=complex)
+    by_product, starts, targets = np.empty(most, bool), np.zeros(most + 1, np.int64), np.empty(count, np.int64)
+    pieces = Pieces(table, by_product, starts, rank, row, col, reals, complexes, targets)
+    _list(matrix, cones, cliques, pieces, np.empty((4, width), dtype=np.int64))
+    return pieces
 
 
 @tight_inner
-def _add_sampled(n: int, matrix: Any, pieces: Pieces, piece: int, out: Floats) -> None:
-    first, last = np.uint64(pieces.starts[piece]), np.uint64(pieces.starts[pieces.end[piece]])
+def _deal(matrix: Rows, first: int, n: int, parts: int, is_counting: bool, pieces: Pieces, work: Ints) -> None:
+    """Go through a cone's nonzeros. The two parts of an entry are neighbours, and become one."""
+    ranks, ends, seen, at = work[0], work[1], work[2], first
+    for a in range(n):
+        for place in range(parts * a + 1):
+            is_imaginary = place & (parts - 1)
+            for k in range(matrix.starts[at], matrix.starts[at + 1]):
+                rank = ranks[matrix.col[k]]
+                ends[rank] += not (is_imaginary and seen[rank] == at - 1)
+                seen[rank], entry = at, ends[rank] - 1
+                if not is_counting:
+                    pieces.rank[entry], pieces.row[entry], pieces.col[entry] = rank, a, place >> (parts - 1)
+                    pieces.targets[k] = 2 * entry + is_imaginary
+            at += 1
+
+
+@tight_inner
+def _choose_ways(pieces: Pieces, own: Ints, n: int, parts: int, nonzeros: int) -> None:
+    count, length, cost = own[END] - own[FIRST], n + parts * n * (n - 1) // 2, 0.0
+    for piece in range(own[FIRST], own[END]):
+        entries = pieces.starts[piece + 1] - pieces.starts[piece]
+        partners = pieces.starts[own[END]] - pieces.starts[piece]
+        sampled = _PAIR * entries * partners
+        formed = _CALL + 2 * entries * n * _STREAM + n * n * (min(2 * entries, n) * _FLOP + _STREAM)
+        pieces.by_product[piece] = formed + partners * _GATHER < sampled
+        cost += min(formed + partners * _GATHER, sampled)
+    own[WAY] = BY_PIECES
+    if nonzeros >= _FULL_FROM * count * length and count * nonzeros >= _FULL_WORK:
+        own[WAY], cost = AS_FULL, count * (2 * _CALL + _FLOP * (4.0 * n**3 + count * length) + 4 * _STREAM * n * n)
+    own[NANOSECONDS] = cost * parts**1.5
+
+
+@tight_kernel
+def _list(matrix: Rows, cones: Product, cliques: Cliques, pieces: Pieces, work: Ints) -> None:
+    ranks, ends, seen, piece = work[0], work[1], work[2], 0
+    for own in pieces.table:
+        k = own[CONE]
+        n, parts, own[FIRST] = cones.sizes[k], parts_of(cones.kinds[k]), piece
+        for rank in range(own[WIDTH]):
+            ranks[cliques.members[cliques.starts[own[BLOCK]] + rank]], ends[rank] = rank, 0
+        for turn in range(2):
+            for rank in range(own[WIDTH]):
+                seen[rank] = -2
+                if turn and ends[rank]:
+                    pieces.starts[piece + 1] = pieces.starts[piece] + ends[rank]
+                    ends[rank], piece = pieces.starts[piece], piece + 1
+            _deal(matrix, cones.starts[k], n, parts, turn == 0, pieces, work)
+        own[END] = piece
+        _choose_ways(pieces, own, n, parts, matrix.starts[cones.starts[k + 1]] - matrix.starts[cones.starts[k]])
+
+
+@tight_routine
+def load(pieces: Pieces, matrix: Rows, cones: Product) -> None:
+    """Give the entries the matrix's values."""
+    for entry in range(len(pieces.complexes)):
+        pieces.complexes[entry] = 0.0
+    for k in pieces.table[:, CONE]:
+        for at in range(matrix.starts[cones.starts[k]], matrix.starts[cones.starts[k + 1]]):
+            entry = pieces.targets[at] >> 1
+            value = matrix.value[at] * (0.5 if pieces.row[entry] == pieces.col[entry] else 1 / ROOT_TWO)
+            if parts_of(cones.kinds[k]) == REAL:
+                pieces.reals[entry] = value
+            else:
+                pieces.complexes[entry] += complex(0.0, value) if pieces.targets[at] & 1 else complex(value, 0.0)
+
+
+@tight_inner
+def _add_sampled(
+    n: int, matrix: Numbers, pieces: Pieces, values: Numbers, piece: int, end: int, weight: float, out: Floats
+) -> None:
+    first, last = np.uint64(pieces.starts[piece]), np.uint64(pieces.starts[end])
     for k in range(pieces.starts[piece], pieces.starts[piece + 1]):
-        f, of_a, of_b = pieces.value[k], matrix[n * pieces.row[k] :], matrix[n * pieces.col[k] :]
+        f, of_a, of_b = weight * values[k], matrix[n * pieces.row[k] :], matrix[n * pieces.col[k] :]
         for other in range(first, last):
             p, q = pieces.row[other], pieces.col[other]
             entry = f * of_a[q].conjugate() * of_b[p] + (f * of_b[q]).conjugate() * of_a[p]
-            out[pieces.entry_rank[other]] += 2.0 * (pieces.value[other] * entry).real
+            out[pieces.rank[other]] += (values[other] * entry).real
 
 
 @tight_inner
-def _add_formed(n: int, matrix: Any, pieces: Pieces, piece: int, work: Any, support: Ints, out: Floats) -> None:
-    """Only the rows of `F W` in which F has an entry are formed."""
-    rows, images, product, slots, count = work[0], work[1], work[2], support[0], 0
+def _form(
+    n: int, matrix: Numbers, pieces: Pieces, values: Numbers, piece: int, work: Numbers, slots: Ints
+) -> None:
+    """Write `W F W` at the start of `work`. Only the rows of `F W` in which F has an entry are formed."""
+    rows, images, count = work[n * n :], work[2 * n * n :], 0
     for i in range(n):
         slots[i] = -1
     for k in range(2 * pieces.starts[piece], 2 * pieces.starts[piece + 1]):
-        a, b, f = np.int64(pieces.row[k >> 1]), np.int64(pieces.col[k >> 1]), pieces.value[k >> 1]
+        a, b, f = np.int64(pieces.row[k >> 1]), np.int64(pieces.col[k >> 1]), values[k >> 1]
         if k & 1:
             a, b, f = b, a, f.conjugate()
         if slots[a] < 0:
             slots[a], count = count, count + 1
             for j in range(n):
-                rows[slots[a] * n + j], images[slots[a] * n + j] = matrix[a * n + j], 0.0
+                rows[np.uint64(slots[a] * n + j)] = matrix[np.uint64(a * n + j)]
+                images[np.uint64(slots[a] * n + j)] = 0.0
         source, target = matrix[b * n :], images[slots[a] * n :]
         for j in range(n):
             target[j] += f * source[j]
     if matrix.itemsize == 8:
-        dgemm(PLAIN, ADJOINT, n, n, count, 1.0, images, n, rows, n, 0.0, product, n)
+        dgemm(PLAIN, ADJOINT, n, n, count, 1.0, images, n, rows, n, 0.0, work, n)
     else:
-        zgemm(PLAIN, ADJOINT, n, n, count, 1.0, images, n, rows, n, 0.0, product, n)
-    for other in range(piece, pieces.end[piece]):
-        total = 0.0
-        for k in range(np.uint64(pieces.starts[other]), np.uint64(pieces.starts[other + 1])):
-            total += (pieces.value[k] * product[pieces.row[k] * np.uint64(n) + pieces.col[k]].conjugate()).real
-        out[pieces.rank[other]] += 2.0 * total
+        zgemm(PLAIN, ADJOINT, n, n, count, 1.0, images, n, rows, n, 0.0, work, n)
+
+
+class Share(NamedTuple):
+    """Every `parts`-th row of each block, from `part` on, with the room to compute them."""
+
+    part: int
+    parts: int
+    work: Floats  # for three matrices
+    slots: Ints
+
+    @staticmethod
+    def of(cones: Product, part: int = 0, parts: int = 1) -> "Share":
+        widest = int((cones.sizes * cones.is_matrix).max(initial=0))
+        return Share(part, parts, np.empty(3 * COMPLEX * widest * widest), np.empty(widest, dtype=np.int64))
+
+
+@tight_routine
+def _add_cone(
+    n: int, matrix: Numbers, pieces: Pieces, values: Numbers, own: Ints, sign: float, share: Share, blocks: Floats
+) -> None:
+    product = share.work.view(values.dtype)
+    for piece in range(own[FIRST], own[END]):
+        rank = np.int64(pieces.rank[pieces.starts[piece]])
+        if share.parts > 1 and rank % share.parts != share.part:
+            continue
+        out = blocks[own[PLACE] + rank * own[WIDTH] :]
+        if not pieces.by_product[piece]:
+            _add_sampled(n, matrix, pieces, values, piece, own[END], 2 * sign, out)
+            continue
+        _form(n, matrix, pieces, values, piece, product, share.slots)
+        for other in range(np.uint64(piece), np.uint64(own[END])):
+            total, first = 0.0, np.uint64(pieces.starts[other])
+            for k in range(first, np.uint64(pieces.starts[other + np.uint64(1)])):
+                total += (values[k] * product[pieces.row[k] * np.uint64(n) + pieces.col[k]].conjugate()).real
+            out[pieces.rank[first]] += 2 * sign * total
+
+
+@inner
+def _add_full(
+    n: int, parts: int, matrix: Floats, pieces: Pieces, own: Ints, sign: float, as_gram: bool, blocks: Floats
+) -> None:
+    """With the root of W as `matrix`, the block is a Gram matrix, which stays semidefinite whatever W is."""
+    count, length, width = own[END] - own[FIRST], n + parts * n * (n - 1) // 2, own[WIDTH]
+    data, products = np.empty((count, length)), np.empty((count, length))
+    ranks, work = np.empty(count, np.uint32), np.empty(2 * parts * n * n)
+    for i in range(count):
+        column, product, starts = data[i], products[i], pieces.starts[own[FIRST] + i :]
+        ranks[i] = pieces.rank[starts[0]]
+        for j in range(length):
+            column[j] = 0.0
+        for k in range(starts[0], starts[1]):
+            a, b = np.int64(pieces.row[k]), np.int64(pieces.col[k])
+            at, weight = a + parts * (a * (a - 1) // 2 + b), 2.0 if a == b else ROOT_TWO
+            column[at] = weight * (pieces.reals[k] if parts == REAL else pieces.complexes[k].real)
+            if parts == COMPLEX and a != b:
+                column[at + 1] = weight * pieces.complexes[k].imag
+        sandwich(n, parts, matrix, column, work, product)
+        for j in range(length):
+            column[j] = sign * (product[j] if as_gram else column[j])
+    add_full_block(ranks, data, products, blocks[own[PLACE] :][: width * width].reshape(width, width))
 
 
 @tight_kernel
-def _add_pieces(
-    pieces: Pieces,
-    orders: Ints,
-    offsets: Ints,
-    matrices: Floats,
-    places: Ints,
-    widths: Ints,
-    work: Any,
-    support: Ints,
-    part: int,
-    parts: int,
-    blocks: Floats,
-) -> None:
-    """Compute every `parts`-th row of each block, from `part` on."""
-    for piece in range(len(pieces.cone)):
-        cone, rank = pieces.cone[piece], pieces.rank[piece]
-        if rank % parts == part:
-            n, out = orders[cone], blocks[places[cone] + rank * widths[cone] :]
-            matrix = matrices[offsets[cone] :][: n * n * work.itemsize // 8].view(work.dtype)
-            if pieces.by_product[piece]:
-                _add_formed(n, matrix, pieces, piece, work, support, out)
-            else:
-                _add_sampled(n, matrix, pieces, piece, out)
+def add_blocks(pieces: Pieces, scalings: Scalings, way: int, as_gram: bool, share: Share, blocks: Floats) -> None:
+    """Add the cones that go one way to the upper triangles. Those that are variables count negatively."""
+    cones = scalings.cones
+    for own in pieces.table:
+        k = own[CONE]
+        if own[END] == own[FIRST] or way != (AS_FULL if as_gram else own[WAY]):
+            continue
+        n, parts, sign = cones.sizes[k], parts_of(cones.kinds[k]), 1.0 if scalings.is_swapped[k] else -1.0
+        matrix = scalings.state[scalings.offsets[k] + as_gram * parts * n * n :][: parts * n * n]
+        if way == AS_FULL:
+            _add_full(n, parts, matrix, pieces, own, sign, as_gram, blocks)
+        elif parts == REAL:
+            _add_cone(n, matrix, pieces, pieces.reals, own, sign, share, blocks)
+        else:
+            _add_cone(n, matrix.view(np.complex128), pieces, pieces.complexes, own, sign, share, blocks)

@@ -8,90 +8,132 @@ those, and over its own coordinates that own nothing. A variable in P or in an i
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from hybridopt.arrays import Flags, Floats, Ints, sums
-from hybridopt.runtime.memo import remembered
+from hybridopt.arrays import Flags, Floats, Ints
+from hybridopt.cones.kinds import Kind
+from hybridopt.cones.product import Product
+from hybridopt.linalg.sparse import Rows
+from hybridopt.runtime.jit import inner, kernel, tight_inner
 
 from ..data import ConicData
+from .program import rows_of
+
+NOBODY = -1
+_ZERO = int(Kind.ZERO)
+_PLANS = 3  # no cone is a variable; those are that seem to gain by it; all are
 
 
 class Sides(NamedTuple):
     as_variable: Flags  # for each cone
-    rows: Ints  # those that own a variable
-    variables: Ints  # the one that each owns
+    owners: Ints  # for each variable, the row that owns it, or NOBODY
     orders: Floats  # of each cone's Schur matrix, with the equalities that join it
     flops: float  # to factor them, roughly
 
 
-class _Structure:
-    def __init__(self, problem: ConicData) -> None:
-        A, self.cones = problem.A, problem.cones
-        count, self._home = len(self.cones.kinds), self.cones.by_row(np.arange(len(self.cones.kinds)))
-        self._pattern = sp.csr_array((np.ones(A.nnz, np.float32), A.indices, A.indptr), shape=A.shape)
-        rows = self.cones.rows(self.cones.is_matrix)
-        self.holds = self._indicator(self._home[rows], rows, count, len(self._home)) @ self._pattern
-        self.holds.data[:] = 1.0
-        lone = rows[np.diff(A.indptr)[rows] == 1]
-        self._lone = lone[
-            np.argsort(-self.cones.sizes[self._home[lone]], kind="stable")
-        ]  # large cones choose first
-        self._in_objective, self._A = np.diff(problem.P.indptr) > 0, A
-        equalities = self._pattern[np.flatnonzero(problem.is_equality)] @ self.holds.T
-        self.as_inequality = np.diff(self.holds.indptr) + np.bincount(equalities.indices, minlength=count)
-
-    @staticmethod
-    def _indicator(row: Ints, col: Ints, *shape: int) -> sp.csr_array:
-        return sp.csr_array((np.ones(len(row), np.float32), (row, col)), shape=shape)
-
-    def owners(self, as_variable: Flags, barred: Flags | bool) -> tuple[Ints, Ints]:
-        rows = self._lone[as_variable[self._home[self._lone]]]
-        variables = self._A.indices[self._A.indptr[rows]]
-        allowed = ~(self._in_objective | barred)[variables]
-        variables, first = np.unique(variables[allowed], return_index=True)
-        return rows[allowed][first], variables
-
-    def as_variable(self, rows: Ints, variables: Ints) -> Floats:
-        """Return each cone's order as a variable, given who owns what."""
-        count = len(self.cones.kinds)
-        touches = (self._pattern @ self._indicator(variables, self._home[rows], self._A.shape[1], count)).tocoo()
-        others = touches.col[self._home[touches.row] != touches.col]
-        return (
-            1.0 * self.cones.lengths
-            + np.bincount(others, minlength=count)
-            - np.bincount(self._home[rows], minlength=count)
-        )
-
-    def sides(self, as_variable: Flags) -> tuple[Ints, Ints, Floats]:
-        rows, variables = self.owners(as_variable, barred=self.holds.T @ (1.0 * ~as_variable) > 0)
-        orders = self.as_variable(rows, variables) if as_variable.any() else 0.0
-        return rows, variables, np.where(as_variable, orders, self.as_inequality)
+class _Structure(NamedTuple):
+    A: Rows
+    cones: Product
+    matrices: Ints  # the matrix cones, largest first, which is the order in which they choose
+    objective_starts: Ints
 
 
-@remembered(
-    lambda problem: (problem.cones, problem.A.shape, problem.A.indptr, problem.A.indices, problem.P.indptr)
-)
 def choose_sides(problem: ConicData) -> Sides:
     """Cones that share variables affect each other's cost, so each such group takes the best of three plans."""
-    is_matrix = problem.cones.is_matrix
-    if not is_matrix.any():
-        return Sides(is_matrix, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(len(is_matrix)), 0.0)
-    structure = _Structure(problem)
-    count, labels = connected_components(
-        sp.block_array([[None, structure.holds], [structure.holds.T, None]]), directed=False
-    )
-    group, variables = labels[: len(is_matrix)], np.bincount(labels[len(is_matrix) :], minlength=count)
-    at_best = np.minimum(structure.as_variable(*structure.owners(is_matrix, barred=False)), problem.cones.lengths)
-    plans = np.array([np.zeros_like(is_matrix), is_matrix & (at_best < structure.as_inequality), is_matrix])
-    found = [structure.sides(plan) for plan in plans]
-    costs = np.array([sums(group, orders**3.0, count) for _, _, orders in found])
-    # Inequalities in the same variables share one Schur matrix.
-    widest = np.zeros(count)
-    np.maximum.at(widest, group, found[0][2])
-    costs[0] = np.minimum(costs[0], np.maximum(variables, widest) ** 3.0)
-    as_variable = plans[np.argmin(costs, axis=0)[group], np.arange(len(group))]
-    known = next(
-        (sides for plan, sides in zip(plans, found, strict=True) if np.array_equal(plan, as_variable)), None
-    )
-    return Sides(as_variable, *(known or structure.sides(as_variable)), float(costs.min(axis=0).sum()) / 3)
+    cones, count = problem.cones, len(problem.cones.kinds)
+    as_variable, owners, orders = np.zeros(count, dtype=bool), np.full(len(problem.q), NOBODY), np.zeros(count)
+    if not len(matrices := cones.is_matrix.nonzero()[0]):
+        return Sides(as_variable, owners, orders, 0.0)
+    matrices = matrices[(-cones.sizes[matrices]).argsort(kind="stable")]
+    structure = _Structure(rows_of(problem.A), cones, matrices, problem.P.indptr.astype(np.int64))
+    return Sides(as_variable, owners, orders, _choose(structure, as_variable, owners, orders))
+
+
+@tight_inner
+def _leader(group: Ints, k: int) -> int:
+    while group[k] != k:
+        group[k] = group[group[k]]
+        k = group[k]
+    return k
+
+
+@inner
+def _as_inequalities(structure: _Structure, holder: Ints, group: Ints, orders: Floats) -> None:
+    """Write each cone's order as an inequality, its group, and for each variable some cone that holds it."""
+    A, cones, matrices, _ = structure
+    last = np.full(len(holder), NOBODY)  # each variable's entries in equalities form a chain
+    before, row, seen = np.full(len(A.col), NOBODY), np.full(len(A.col), NOBODY), np.full(len(A.starts), NOBODY)
+    for k in range(len(cones.kinds)):
+        group[k] = k
+        for i in range(cones.starts[k], cones.starts[k + 1] if cones.kinds[k] == _ZERO else 0):
+            for at in range(A.starts[i], A.starts[i + 1]):
+                before[at], row[at], last[A.col[at]] = last[A.col[at]], i, at
+    for k in matrices:
+        for j in A.col[A.starts[cones.starts[k]] : A.starts[cones.starts[k + 1]]]:
+            if holder[j] == k:
+                continue
+            if holder[j] != NOBODY:
+                group[_leader(group, holder[j])] = _leader(group, k)
+            holder[j], at = k, last[j]
+            orders[k] += 1
+            while at != NOBODY:
+                orders[k] += seen[row[at]] != k
+                seen[row[at]], at = k, before[at]
+    for k in matrices:
+        group[k] = _leader(group, k)
+
+
+@inner
+def _as_variables(structure: _Structure, plan: Flags, owners: Ints, orders: Floats) -> None:
+    """Write who owns each variable, and the order of each cone that is a variable in the plan."""
+    A, cones, matrices, objective_starts = structure
+    home, seen, barred = np.full(len(owners), NOBODY), np.full(len(plan), NOBODY), len(plan)
+    for j in range(len(owners)):
+        owners[j], home[j] = NOBODY, barred if objective_starts[j + 1] > objective_starts[j] else NOBODY
+    for k in matrices:
+        for at in range(A.starts[cones.starts[k]], 0 if plan[k] else A.starts[cones.starts[k + 1]]):
+            home[A.col[at]] = barred
+    for k in matrices:
+        if plan[k]:
+            orders[k] = cones.starts[k + 1] - cones.starts[k]
+            for i in range(cones.starts[k], cones.starts[k + 1]):
+                if A.starts[i + 1] - A.starts[i] == 1 and home[A.col[A.starts[i]]] == NOBODY:
+                    home[A.col[A.starts[i]]], owners[A.col[A.starts[i]]] = k, i
+                    orders[k] -= 1
+    for own in range(len(plan)):
+        for i in range(cones.starts[own], cones.starts[own + 1]):
+            for at in range(A.starts[i], A.starts[i + 1]):
+                k = home[A.col[at]]
+                if NOBODY < k < barred and k != own and seen[k] != i:
+                    seen[k], orders[k] = i, orders[k] + 1
+
+
+@kernel
+def _choose(structure: _Structure, as_variable: Flags, owners: Ints, orders: Floats) -> float:
+    cones, matrices, count = structure.cones, structure.matrices, len(orders)
+    group, tried, costs = np.full(count, NOBODY), np.zeros(count), np.zeros(_PLANS * count)
+    gains, variables, widest = np.full(count, NOBODY), np.zeros(count), np.zeros(count)
+    _as_inequalities(structure, owners, group, orders)
+    for k in owners:
+        if k != NOBODY:
+            variables[group[k]] += 1
+    for plan in range(_PLANS - 1, -1, -1):
+        for k in matrices:
+            as_variable[k], tried[k] = plan == _PLANS - 1 or (plan > 0 and gains[k] > 0), orders[k]
+        if plan:
+            _as_variables(structure, as_variable, owners, tried)
+        for k in matrices:
+            costs[_PLANS * group[k] + plan] += tried[k] ** 3
+            widest[group[k]] = max(widest[group[k]], orders[k])
+            gains[k] = (
+                min(tried[k], cones.starts[k + 1] - cones.starts[k]) < orders[k]
+                if plan == _PLANS - 1
+                else gains[k]
+            )
+    total = 0.0
+    for k in matrices:
+        own, leader = costs[_PLANS * group[k] :], group[k]
+        shared = min(own[0], max(variables[leader], widest[leader]) ** 3)  # inequalities may share one matrix
+        as_variable[k] = min(own[1], own[2]) < shared and (gains[k] > 0 or own[2] < own[1])
+        total += min(shared, own[1], own[2]) if leader == k else 0.0
+    _as_variables(structure, as_variable, owners, orders)
+    return total / 3

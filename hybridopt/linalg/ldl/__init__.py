@@ -10,20 +10,14 @@ import numpy as np
 
 from hybridopt.arrays import Flags, Floats, Ints, pointers
 from hybridopt.runtime import memory
-from hybridopt.runtime.memo import remembered
 
 from . import numeric
 from .ordering import NO_CLIQUES, Cliques, minimum_degree
-from .symbolic import Panels, analyse, locate
+from .symbolic import analyse, locate
 
 __all__ = ["LDL", "Cliques"]
 
 _NO_BLOCKS = np.zeros(0)
-
-
-@remembered()
-def _analysed(row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> tuple[Ints, Panels]:
-    return analyse(minimum_degree(len(weak), row, col, cliques, weak), row, col, cliques, weak)
 
 
 class LDL:
@@ -45,7 +39,7 @@ class LDL:
     ) -> None:
         row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
         weak = np.zeros(size, dtype=bool) if weak is None else weak
-        self._order, self._panels = _analysed(row, col, cliques, weak)
+        self._order, self._panels = analyse(minimum_degree(size, row, col, cliques, weak), row, col, cliques, weak)
         position = self._position = np.argsort(self._order)
         self._places = np.empty(len(row), dtype=np.int64)
         locate(self._panels, position, row, col, self._places)
@@ -73,27 +67,23 @@ class LDL:
         return int(np.count_nonzero(self._pivots < 0))
 
     @cached_property
-    def _storage(self) -> tuple[Floats, numeric.Workspace]:
+    def arrays(self) -> numeric.Factored:
+        """The factor, for kernels."""
         memory.require(8.0 * self.entries, f"the factor of a sparse matrix of order {len(self._order):,}")
-        return np.empty(self.entries), numeric.workspace(self._panels)
+        return numeric.Factored(self._panels, np.empty(self.entries), self._pivots, self._order, self._position)
+
+    @cached_property
+    def factoring(self) -> numeric.Factoring:
+        return numeric.Factoring(self._places, self._blocks, self._signs, numeric.workspace(self._panels))
 
     def factor(self, values: Floats, blocks: Floats = _NO_BLOCKS, shift: float = 0.0) -> bool:
         """Return whether every pivot is finite and not zero.
 
         `blocks` has a square for each clique, one after the other, of which the upper triangle is read.
         """
-        factor, work = self._storage
-        numeric.assemble(self._panels, self._places, values, self._blocks, blocks, factor)
-        self.replaced = numeric.factorise(self._panels, self._signs, factor, self._pivots, work, shift)
-        return bool(np.isfinite(self._pivots).all() and self._pivots.all())
-
-    @property
-    def arrays(self) -> numeric.Factored:
-        """The factor, for kernels."""
-        return numeric.Factored(self._panels, self._storage[0], self._pivots, self._order, self._position)
+        is_regular, self.replaced = numeric.refactor(self.arrays, self.factoring, values, blocks, shift)
+        return is_regular
 
     def solve(self, rhs: Floats) -> Floats:
-        numeric.gather(self._order, np.ascontiguousarray(rhs, np.float64), permuted := np.empty(len(rhs)))
-        numeric.substitute(self._panels, self._storage[0], self._pivots, permuted)
-        numeric.gather(self._position, permuted, solution := np.empty(len(rhs)))
+        numeric.solve(self.arrays, solution := np.array(rhs, dtype=np.float64), np.empty(len(rhs)))
         return solution

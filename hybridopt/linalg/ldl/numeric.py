@@ -48,6 +48,15 @@ class Workspace(NamedTuple):
     scaled_batch: Floats
 
 
+class Factoring(NamedTuple):
+    """What it takes to fill a `Factored` with new numbers."""
+
+    places: Ints
+    blocks: Blocks
+    signs: Floats
+    work: Workspace
+
+
 def workspace(panels: Panels) -> Workspace:
     count, size = len(panels.heights), len(panels.of_column)
     widest, tallest = int(np.diff(panels.columns).max(initial=0)), int(panels.heights.max(initial=0))
@@ -56,8 +65,8 @@ def workspace(panels: Panels) -> Workspace:
     return Workspace(waiting, following, reached, local, *map(np.empty, lengths))
 
 
-@tight_kernel
-def assemble(
+@tight_inner
+def _assemble(
     panels: Panels, places: Ints, values: Floats, blocks: Blocks, squares: Floats, factor: Floats
 ) -> None:
     for k in range(len(factor)):
@@ -232,8 +241,10 @@ def _take_updates(panels: Panels, factor: Floats, pivots: Floats, work: Workspac
     _apply_batch(work, width, height, count, target)
 
 
-@tight_kernel
-def factorise(panels: Panels, signs: Floats, factor: Floats, pivots: Floats, work: Workspace, shift: float) -> int:
+@tight_inner
+def _factorise(
+    panels: Panels, signs: Floats, factor: Floats, pivots: Floats, work: Workspace, shift: float
+) -> int:
     """Overwrite the assembled matrix with L, and return how many pivots were replaced."""
     replaced = 0
     for p in range(len(panels.heights)):
@@ -256,6 +267,19 @@ def factorise(panels: Panels, signs: Floats, factor: Floats, pivots: Floats, wor
         )
         _queue(panels, work, p, end - first)
     return replaced
+
+
+@tight_kernel
+def refactor(
+    factored: Factored, factoring: Factoring, values: Floats, squares: Floats, shift: float
+) -> tuple[bool, int]:
+    """Return whether every pivot is finite and not zero, and how many were replaced."""
+    panels, factor, pivots, _, _ = factored
+    _assemble(panels, factoring.places, values, factoring.blocks, squares, factor)
+    replaced, is_regular = _factorise(panels, factoring.signs, factor, pivots, factoring.work, shift), True
+    for pivot in pivots:
+        is_regular &= 0 < abs(pivot) < np.inf
+    return is_regular, replaced
 
 
 @tight_kernel
@@ -295,3 +319,11 @@ def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> Non
 def gather(order: Ints, vector: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = vector[np.uint64(order[i])]
+
+
+@tight_kernel
+def solve(factored: Factored, x: Floats, work: Floats) -> None:
+    """As `substitute`, in the matrix's own order. `work` is as long as x."""
+    gather(factored.order, x, work)
+    substitute(factored.panels, factored.factor, factored.pivots, work)
+    gather(factored.position, work, x)
