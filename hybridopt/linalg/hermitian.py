@@ -7,8 +7,8 @@ are as Fortran sees them, column by column.
 import numpy as np
 
 from ..arrays import Floats
-from ..runtime.jit import inner, signed
-from . import dense
+from ..runtime.jit import inlined, inner, tight_routine
+from . import dense, small
 from .lapack import (
     ADJOINT,
     BY_VALUE,
@@ -27,35 +27,56 @@ from .lapack import (
 
 REAL, COMPLEX = 1, 2
 _WORK_A_ROW, _WORK_BESIDES = 70, 4200  # complex numbers, for LAPACK's blocked reductions
+# The orders up to which plain loops beat the library.
+_SMALL_PRODUCT = 4
+_SMALL_FACTOR = 14
+_SMALL_SPECTRUM = 48
 
 
-@inner
+@inlined
+def _complex(n: int, matrix: Floats) -> small.Numbers:
+    return matrix[: 2 * n * n].view(np.complex128)
+
+
+@tight_routine
 def multiply(
     n: int, parts: int, left_as: np.uint8, left: Floats, right_as: np.uint8, right: Floats, out: Floats
 ) -> None:
     """Each factor is taken as it is (PLAIN) or as its ADJOINT."""
-    if parts == REAL:
+    turns_left, turns_right = left_as != PLAIN, right_as != PLAIN
+    if n <= _SMALL_PRODUCT and parts == REAL:
+        small.multiply(n, turns_left, left, turns_right, right, out)
+    elif n <= _SMALL_PRODUCT:
+        small.multiply(n, turns_left, _complex(n, left), turns_right, _complex(n, right), _complex(n, out))
+    elif parts == REAL:
         dgemm(left_as, right_as, n, n, n, 1.0, left, n, right, n, 0.0, out, n)
     else:
         zgemm(left_as, right_as, n, n, n, 1.0, left, n, right, n, 0.0, out, n)
 
 
-@inner
+@tight_routine
 def cholesky(n: int, parts: int, matrix: Floats) -> bool:
     """Overwrite a Hermitian matrix with L, where `matrix = L L*`, and return whether that exists."""
-    if parts == REAL:
+    if n <= _SMALL_FACTOR:
+        exists = small.cholesky(n, matrix) if parts == REAL else small.cholesky(n, _complex(n, matrix))
+    elif parts == REAL:
         exists = dense.cholesky(n, matrix)
     else:
         exists = zpotrf(LOWER, n, matrix, n) == 0 and matrix[2 * (n * n - 1)] < np.inf
     for column in range(n):
-        dense.clear(signed(parts * column), matrix[parts * n * column :])
+        for i in range(parts * column):
+            matrix[np.uint64(parts * n * column + i)] = 0.0
     return exists
 
 
 @inner
 def least_eigenvalue(n: int, parts: int, matrix: Floats) -> float:
     """Destroy a Hermitian matrix, and return its least eigenvalue, or NaN on failure."""
-    values = np.empty(n)
+    values = np.empty(4 * n)
+    if n <= _SMALL_SPECTRUM and parts == REAL:
+        return small.least_eigenvalue(n, matrix, values[2 * n :], values)
+    if n <= _SMALL_SPECTRUM:
+        return small.least_eigenvalue(n, _complex(n, matrix), values[2 * n :].view(np.complex128), values)
     if parts == REAL:
         dense.eigenvalues(n, matrix, values)
         return values[0]
@@ -66,6 +87,11 @@ def least_eigenvalue(n: int, parts: int, matrix: Floats) -> float:
 @inner
 def eigenvectors(n: int, parts: int, matrix: Floats, values: Floats) -> bool:
     """Overwrite a Hermitian matrix with its eigenvectors, in rising order; return whether that worked."""
+    if n <= _SMALL_SPECTRUM:
+        room = np.empty(3 * n)
+        if parts == REAL:
+            return small.eigenvectors(n, matrix, values, room[n:], room)
+        return small.eigenvectors(n, _complex(n, matrix), values, room[n:].view(np.complex128), room)
     if parts == REAL:
         return dense.eigenvectors(n, matrix, values)
     if n >= dense.DIVIDES_BELOW:

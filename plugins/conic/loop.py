@@ -29,9 +29,6 @@ _COSTLY = 1e9  # operations of an expensive factorisation
 _FAR = 1e-4  # a run that ends with a greater error may have had singular equations all along
 _NEAR_RAY = 1e-3  # of tau beside kappa
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
-# A point within `tol` has x only to its root. Cold solves of nearby problems err alike, so their differences are
-# right. A warm solve errs in its own way, and the problem must have changed by this many times the root to hide that.
-_LEAST_CHANGE = 10.0
 
 _BUDGET, _MOST_LINES = 3e8, 32  # operations and iterations of one compiled call
 _NUMBER_WORK = 600  # an iteration's operations for each number in the data and the factor
@@ -99,9 +96,12 @@ class Follower:
 
 
 def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
+    """A point within `tol` has x only to the root of that. Cold solves of nearby problems err alike, so that their
+    differences are right, but a warm one errs in its own way. It is used only if the data has changed by more.
+    """
     if start is not None and _is_foreign(monitor):
         is_solved, change = False, monitor.frame.assess(start).error
-        start = start if change > _LEAST_CHANGE * monitor.tol**0.5 else None
+        start = start if change > monitor.tol**0.5 else None
     else:
         is_solved = start is not None and monitor.check(start).is_final
     if not (is_solved or _offer(monitor, unused_variables(problem))):

@@ -17,10 +17,9 @@ from hybridopt.cones.semidefinite import ROOT_TWO, parts_of, sandwich
 from hybridopt.linalg.hermitian import COMPLEX, REAL
 from hybridopt.linalg.lapack import ADJOINT, PLAIN, dgemm, zgemm
 from hybridopt.linalg.ldl import Cliques
+from hybridopt.linalg.small import Numbers
 from hybridopt.linalg.sparse import Rows
 from hybridopt.runtime.jit import inner, tight_inner, tight_kernel, tight_routine
-
-Numbers = NDArray[np.inexact]  # real or complex
 
 # Nanoseconds on one core, for real numbers. Only their ratios matter, and only for speed.
 _PAIR, _GATHER, _STREAM, _FLOP, _CALL = 1.6, 0.8, 0.3, 0.04, 150.0
