@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, pointers
-from ..runtime.jit import inlined, tight_inner, tight_kernel
+from ..runtime.jit import inlined, tight_inner, tight_routine
 from .base import DENSE, LOW_RANK, Member, member
 from .catalogue import ADDED, DEGREE, FORM, STATE, SUBTRACTED, WORK, needs_of, oracle
 from .product import Product, trait
@@ -51,13 +51,13 @@ def _pair(scalings: Scalings, k: int, s: Floats, z: Floats) -> tuple[Floats, Flo
     return (of_z, of_s) if scalings.is_swapped[k] else (of_s, of_z)
 
 
-@tight_kernel
+@tight_routine
 def centre(scalings: Scalings, out: Floats) -> None:
     for k, kind in enumerate(scalings.cones.kinds):
         _centre(kind, _member(scalings, k), _part(scalings, k, out))
 
 
-@tight_kernel
+@tight_routine
 def update(scalings: Scalings, s: Floats, z: Floats) -> bool:
     for k, kind in enumerate(scalings.cones.kinds):
         of_s, of_z = _pair(scalings, k, s, z)
@@ -66,7 +66,7 @@ def update(scalings: Scalings, s: Floats, z: Floats) -> bool:
     return True
 
 
-@tight_kernel
+@tight_routine
 def times(scalings: Scalings, chosen: Ints, vector: Floats, is_careful: bool, out: Floats) -> None:
     """Write the rows of the `chosen` cones only."""
     for k in chosen:
@@ -74,7 +74,7 @@ def times(scalings: Scalings, chosen: Ints, vector: Floats, is_careful: bool, ou
         _times(own.kind, own, _part(scalings, k, vector), is_careful, _part(scalings, k, out))
 
 
-@tight_kernel
+@tight_routine
 def correction(
     scalings: Scalings, s: Floats, z: Floats, target: float, ds: Floats, dz: Floats, out: Floats
 ) -> None:
@@ -83,7 +83,7 @@ def correction(
         _correction(kind, _member(scalings, k), of_z, target, along_s, along_z, _part(scalings, k, out))
 
 
-@tight_kernel
+@tight_routine
 def step(scalings: Scalings, s: Floats, z: Floats, ds: Floats, dz: Floats, most: float) -> float:
     for k, kind in enumerate(scalings.cones.kinds):
         if not most > 0:
@@ -93,7 +93,7 @@ def step(scalings: Scalings, s: Floats, z: Floats, ds: Floats, dz: Floats, most:
     return most
 
 
-@tight_kernel
+@tight_routine
 def is_central(scalings: Scalings, s: Floats, z: Floats, mu: float) -> bool:
     """Any point will do in a symmetric cone."""
     for k, kind in enumerate(scalings.cones.kinds):
@@ -113,7 +113,7 @@ def value_count(scalings: Scalings, k: int) -> int:
     return n * (1 + needs[ADDED, k] + needs[SUBTRACTED, k]) if needs[FORM, k] == LOW_RANK else 0
 
 
-@tight_kernel
+@tight_routine
 def values(scalings: Scalings, out: Floats) -> None:
     """Write those numbers for one cone after another."""
     at = 0

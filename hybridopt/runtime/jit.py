@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from . import compiling
 from .cache import KernelCache
+from .linking import LinkOnly
 
 if numba.config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, but hybridopt's kernels call LAPACK from compiled code; unset it")
@@ -20,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered and fused, which lets loops use SIMD. NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "nsz"}
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_SETTINGS, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
 interpreting = [60_000]  # the array entries that `set_up` may still interpret; none if it is empty
 
 # In a kernel, a cast that keeps Numba from compiling a callee again for a literal or an unsigned argument.
@@ -49,7 +51,7 @@ def strict_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It needs no Python wrapper, which saves compile time."""
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=True)(function)
+    return numba.njit(**_INNER, fastmath=_VECTOR_MATH, _nrt=True)(function)
 
 
 def strict_inner(function: Function) -> Function:
@@ -67,9 +69,7 @@ def tight_inner(function: Function) -> Function:
 
     If it returns a tuple of arrays, only tight code may call it: other code would release them.
     """
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=True)(
-        function
-    )
+    return numba.njit(**_INNER, fastmath=_VECTOR_MATH, _nrt=False, forceinline=True)(function)
 
 
 def inlined(function: Function) -> Function:
@@ -82,9 +82,12 @@ def inlined(function: Function) -> Function:
 
 def tight_routine(function: Function) -> Function:
     """Like `tight_inner`, for code that is too long to copy into each caller. It may call code that allocates."""
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=False)(
-        function
-    )
+    return numba.njit(**_INNER, fastmath=_VECTOR_MATH, _nrt=False, forceinline=False)(function)
+
+
+def from_python(routine: Function) -> Function:
+    """Return a kernel with the code of a `tight_routine`, which is compiled only if Python calls it."""
+    return tight_kernel(routine.py_func)  # type: ignore[attr-defined]
 
 
 def record(**fields: type) -> Callable[[], np.record]:

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.cones import scalings
 from hybridopt.conic.costs import NT_BLOCK_WORK, cubes
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.sides import choose_sides
@@ -70,9 +69,7 @@ class Follower:
             monitor.note(f"double precision gave out: {_LIMITS[state.stage]}")
         if state.best_error > _FAR and not monitor.finished:
             with suppress(NumericalError):  # at the centre, no small pivot hides a zero one
-                scalings.centre(system.equations.scalings, centre := np.empty(len(problem.b)))
-                scalings.update(system.equations.scalings, centre, centre)
-                system.factor(1.0)
+                system.factor_at_centre()
                 _offer(monitor, null_rays(problem, system))
         rays.finish()
         if line.tau < _NEAR_RAY * line.kappa and not monitor.finished:

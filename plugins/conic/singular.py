@@ -13,12 +13,15 @@ from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.refinement import Refinement, refined_solve
 from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
+from hybridopt.runtime.jit import from_python
 
 Map = Callable[[Floats], Floats]
 
 _ROUNDS = 2  # of inverse iteration, and then of refinement
 _EXACT = 1e-11  # of the right-hand side: what a solve that is the answer may miss by
 _NEAR = 1e-2  # of its gain: what may keep a vector from being a ray
+
+_refined_solve = from_python(refined_solve)
 
 
 def unused_variables(problem: ConicData) -> Iterator[ConicPoint]:
@@ -30,10 +33,10 @@ def unused_variables(problem: ConicData) -> Iterator[ConicPoint]:
 
 def stationary_point(problem: ConicData, system: NewtonSystem) -> ConicPoint:
     """With equalities alone, one solve gives the optimum, unless the equations have such a ray."""
-    system.factor(1.0)
+    system.factor_at_centre()
     allowed, (m, n) = (_EXACT * (1 + norm(problem.q)), _EXACT * (1 + norm(problem.b))), problem.A.shape
     room, step = Refinement.of(system.equations.program), np.empty(n + 2 * m)
-    refined_solve(system.equations, room, np.concatenate((-problem.q, problem.b)), np.zeros(m), allowed, step)
+    _refined_solve(system.equations, room, np.concatenate((-problem.q, problem.b)), np.zeros(m), allowed, step)
     return ConicPoint(step[:n], step[n + m :])
 
 

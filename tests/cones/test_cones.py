@@ -1,5 +1,7 @@
 """Every cone's oracles, against its barrier written plainly and differenced."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from hybridopt.cones.base import DENSE, ELIMINATED
 from hybridopt.cones.catalogue import outside
 from hybridopt.cones.product import Product
 from hybridopt.cones.projection import Projector, project_on_dual
+from hybridopt.runtime.jit import from_python
 from tests.conic_support import complementary, dual_barrier, interior, is_in
 
 SCALED = [
@@ -26,35 +29,36 @@ SCALED = [
     cones.GeneralisedPower([0.05, 0.25, 0.7], 6),
 ]
 seeds = st.integers(0, 10**6)
+called = cache(from_python)
 
 
 class scaling_at:
     def __init__(self, cone, s, z):
         self.cones, self._point = cone.product, (s, z)
         self._own = scalings.Scalings.of(cone.product, np.array([False]))
-        assert scalings.update(self._own, s, z)
+        assert called(scalings.update)(self._own, s, z)
 
     def centre(self):
-        scalings.centre(self._own, out := np.empty(self.cones.length))
+        called(scalings.centre)(self._own, out := np.empty(self.cones.length))
         return out
 
     def times(self, dz):
-        scalings.times(self._own, np.array([0]), dz, False, out := np.empty(len(dz)))
+        called(scalings.times)(self._own, np.array([0]), dz, False, out := np.empty(len(dz)))
         return out
 
     def correction(self, target, ds, dz):
-        scalings.correction(self._own, *self._point, target, ds, dz, out := np.empty(len(dz)))
+        called(scalings.correction)(self._own, *self._point, target, ds, dz, out := np.empty(len(dz)))
         return out
 
     def step(self, ds, dz, most):
-        return scalings.step(self._own, *self._point, ds, dz, most)
+        return called(scalings.step)(self._own, *self._point, ds, dz, most)
 
     def in_the_system(self):
         """Return H as the Newton system has it, and the part of it that must be definite."""
         (form, added, subtracted), n = self._own.needs[catalogue.FORM :, 0], self.cones.length
         if form == ELIMINATED:
             return matrix_of(self), matrix_of(self)
-        scalings.values(self._own, values := np.empty(n * (n + 1 + added + subtracted)))
+        called(scalings.values)(self._own, values := np.empty(n * (n + 1 + added + subtracted)))
         if form == DENSE:
             H, lower = np.empty((n, n)), np.tril_indices(n)
             H[lower] = H.T[lower] = -values[: len(lower[0])]

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import Conic, InputError, cones
-from hybridopt.cones import scalings
 from hybridopt.conic.newton.sides import choose_sides
 from hybridopt.conic.newton.system import NewtonSystem
 from hybridopt.conic.point import ConicPoint
@@ -157,8 +156,7 @@ def test_newton_system_matches_a_dense_solve(kind, order, density):
     assert sides.as_variable.tolist() == [False, True, False, False, False, False]
     system = NewtonSystem(problem, sides)
     s, z = (np.concatenate([interior(random, cone, dual) for cone in product]) for dual in (False, True))
-    assert scalings.update(system.equations.scalings, s, z)
-    system.factor(1.0)
+    system.factor_at(s, z)
     r1, r2 = random.standard_normal(A.shape[1]), random.standard_normal(len(A))
     dx, ds, dz = system.solve(r1, r2, np.where(problem.cones.by_row(system.equations.scalings.is_swapped), z, s))
     np.testing.assert_allclose(A.T @ dz, r1, atol=1e-5)

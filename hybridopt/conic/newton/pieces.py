@@ -224,7 +224,7 @@ def _add_full(
     add_full_block(ranks, data, products, blocks[own[PLACE] :][: width * width].reshape(width, width))
 
 
-@tight_kernel
+@tight_routine
 def add_blocks(pieces: Pieces, scalings: Scalings, way: int, as_gram: bool, share: Share, blocks: Floats) -> None:
     """Add the cones that go one way to the upper triangles. Those that are variables count negatively."""
     cones = scalings.cones

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.linalg.vectors import add_scaled, dot, norm, scale
-from hybridopt.runtime.jit import tight_inner, tight_kernel, tight_routine
+from hybridopt.runtime.jit import tight_inner, tight_routine
 
 from .program import Program, multiply
 from .system import Equations, solve
@@ -42,7 +42,7 @@ def _image(program: Program, step: Floats, work: Floats, out: Floats) -> None:
     add_scaled(1.0, work, out[: len(program.q)])
 
 
-@tight_kernel
+@tight_routine
 def refined_solve(
     equations: Equations, room: Refinement, r: Floats, c: Floats, allowed: tuple[float, float], step: Floats
 ) -> int:

@@ -14,7 +14,7 @@ from hybridopt.cones.scalings import Scalings
 from hybridopt.linalg.ldl import Cliques
 from hybridopt.linalg.sparse import Rows
 from hybridopt.runtime import threads
-from hybridopt.runtime.jit import tight_kernel
+from hybridopt.runtime.jit import from_python, tight_kernel
 
 from . import pieces
 from .pieces import AS_FULL, BLOCK, BY_PIECES, BY_PLAN, CONE, NANOSECONDS, PLACE, WAY, WIDTH, Share
@@ -24,6 +24,8 @@ _SHARED_FROM = 48  # columns; cones with so many are worth a search for others o
 _GROUPS_SEARCHED = 8
 _PLANNED_FROM = 3e5  # nanoseconds of an assembly by pieces; the planned kernels then repay their calls
 _THREADS_FROM = 6e5  # nanoseconds; a shorter assembly ends before a second thread is awake
+
+_add_blocks = from_python(pieces.add_blocks)
 
 
 class _Planned(NamedTuple):
@@ -99,7 +101,7 @@ class ConeSchur:
         scalings = self._scalings
 
         def add(part: int, parts: int, way: int = BY_PIECES) -> None:
-            pieces.add_blocks(self.pieces, scalings, way, False, Share.of(scalings.cones, part, parts), blocks)
+            _add_blocks(self.pieces, scalings, way, False, Share.of(scalings.cones, part, parts), blocks)
 
         blocks[:] = 0.0
         for assembler, state, place, is_variable in self._planned:

@@ -16,7 +16,7 @@ from hybridopt.cones.scalings import Scalings
 from hybridopt.errors import NumericalError
 from hybridopt.linalg.ldl import LDL, numeric
 from hybridopt.runtime import memory, threads
-from hybridopt.runtime.jit import record, signed, tight_kernel
+from hybridopt.runtime.jit import from_python, record, signed, tight_kernel, tight_routine
 
 from ..data import ConicData
 from . import pieces, unknowns
@@ -105,14 +105,21 @@ class NewtonSystem:
         if self.schur.needs_python and not self.equations.settings.as_gram:
             self.schur.assemble(self.assembly.blocks)
 
-    def factor(self, balance: float) -> None:
+    def factor_at(self, s: Floats, z: Floats) -> None:
+        """Scale the cones at a point inside them, and factor."""
+        if not _update(self.equations.scalings, s, z):
+            raise NumericalError("the point is outside the cones")
         self.assemble()
-        if not factor(self.equations, self.assembly, balance):
+        if not _factor(self.equations, self.assembly, 1.0):
             raise NumericalError(UNFACTORED)
+
+    def factor_at_centre(self) -> None:
+        _centre(self.equations.scalings, centre := np.empty(len(self.equations.program.b)))
+        self.factor_at(centre, centre)
 
     def solve(self, r1: Floats, r2: Floats, c: Floats) -> list[Floats]:
         """Return dx, ds and dz."""
-        solve(self.equations, np.concatenate((r1, r2)), c, step := np.empty(len(r1) + 2 * len(r2)))
+        _solve(self.equations, np.concatenate((r1, r2)), c, step := np.empty(len(r1) + 2 * len(r2)))
         return np.split(step, [len(r1), len(r1) + len(r2)])
 
 
@@ -127,7 +134,7 @@ def load(equations: Equations, assembly: Assembly) -> None:
     equations.settings.shift, equations.settings.as_gram = _FIRST_SHIFT, False
 
 
-@tight_kernel
+@tight_routine
 def factor(equations: Equations, assembly: Assembly, balance: float) -> bool:
     """Assemble and factor the system at the scalings' present point, where `|z| / |x|` is about `balance`."""
     scalings, settings, values, blocks = equations.scalings, equations.settings, assembly.values, assembly.blocks
@@ -149,7 +156,7 @@ def factor(equations: Equations, assembly: Assembly, balance: float) -> bool:
     return False
 
 
-@tight_kernel
+@tight_routine
 def solve(equations: Equations, r: Floats, c: Floats, step: Floats) -> None:
     """Write a step that meets the third equation, and the others as well as the factor allows. r has r1, r2."""
     program, scalings, (of_variable, of_row, owned, G, _), factored, matrices, every, work, settings = equations
@@ -184,3 +191,7 @@ def solve(equations: Equations, r: Floats, c: Floats, step: Floats) -> None:
             given[i], other[i] = known[i], -c[i] - moved[i]
             if owned[i] != NOBODY:
                 dx[owned[i]] = (r2[i] - other[i]) / A.value[A.starts[i]]
+
+
+_centre, _update = from_python(oracles.centre), from_python(oracles.update)
+_factor, _solve = from_python(factor), from_python(solve)
