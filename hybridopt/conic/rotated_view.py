@@ -30,7 +30,7 @@ def rotated_view(data: Data) -> Nonzeros:
 
 def with_values(view: Nonzeros, problem: Nonzeros) -> Nonzeros:
     """Return the rotated view of `problem`, given that of one with the same cones."""
-    A = Triplets(*_rotated_entries(problem, view))
+    A = Triplets(*rotated_entries(problem, view))
     return view._replace(A=A, b=rotated_vector(problem, view, problem.b), P=problem.P, q=problem.q)
 
 
@@ -65,7 +65,7 @@ def rotated_vector(problem: Nonzeros, view: Nonzeros, vector: Floats) -> Floats:
 
 
 @kernel
-def _rotated_entries(problem: Nonzeros, view: Nonzeros) -> tuple[Ints, Ints, Floats]:
+def rotated_entries(problem: Nonzeros, view: Nonzeros) -> tuple[Ints, Ints, Floats]:
     """The entries are sorted by row and column. Those that cancel are left out."""
     A, total, count, k = problem.A, len(problem.A.row), 0, 0
     row, col, value = np.empty(2 * total, np.int64), np.empty(2 * total, np.int64), np.empty(2 * total)

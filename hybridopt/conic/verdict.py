@@ -13,6 +13,12 @@ _LEAST_AIM = 1e-14
 LANCZOS_RISK = 1e-4  # that a random start hides an eigenvalue from the Lanczos estimate
 
 
+def aim_for(objective: float, dual_objective: float) -> float:
+    """The errors are absolute for an optimum far below 1, which then lacks digits. Return one to aim at."""
+    size = max(abs(objective), abs(dual_objective))
+    return max(_DIGITS * size, _LEAST_AIM) if size < _SMALL and objective != 0 else math.inf
+
+
 @dataclass(frozen=True, eq=False)
 class ConicVerdict(Verdict):
     """Status and objectives are those of the minimisation over x, whatever the problem's `Convention`."""
@@ -33,13 +39,8 @@ class ConicVerdict(Verdict):
 
     @property
     def aim(self) -> float | None:
-        """The errors are absolute for an optimum far below 1, which then lacks digits."""
-        size = max(abs(self.objective), abs(self.dual_objective))
-        return (
-            max(_DIGITS * size, _LEAST_AIM)
-            if self.status is Status.OPTIMAL and size < _SMALL and self.objective
-            else None
-        )
+        aim = aim_for(self.objective, self.dual_objective)
+        return aim if self.status is Status.OPTIMAL and aim < math.inf else None
 
     @property
     def details(self) -> dict[str, object]:

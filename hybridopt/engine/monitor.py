@@ -16,7 +16,7 @@ from .result import Iteration, Status
 # Sees each reported point (see `built`) with its estimated error, and ends the method by returning True.
 Watcher = Callable[[object, float], bool]
 
-_WORTH_GOING_ON = 0.5  # of the last error, once the tolerance is met
+WORTH_GOING_ON = 0.5  # of the last error, once the tolerance is met
 _OVERRUN_SHARE, _LEAST_OVERRUN = 0.15, 1.5  # by which a step and the last check may pass the time limit
 _COSTLY_CHECK = 3e10  # operations
 
@@ -157,7 +157,7 @@ class Monitor:
         while there is nothing to return; it must not be changed afterwards. `values` are shown in the log.
         """
         self._record(point, error, objective, dual_objective, values)
-        if self.keeper.is_final and not error < _WORTH_GOING_ON * self._last_error:
+        if self.keeper.is_final and not error < WORTH_GOING_ON * self._last_error:
             self._may_go_on = False
         self._last_error = error
         self.least_error = min(self.least_error, error)

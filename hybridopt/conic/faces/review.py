@@ -14,7 +14,7 @@ from . import steps_file
 from .search import search_both_sides
 from .steps import Findings, Side, sides_of
 
-_MODERATE = 300.0  # in natural units: a point up to this size needs no interior to be trusted
+MODERATE = 300.0  # in natural units: a point up to this size needs no interior to be trusted
 _INTERIOR_TOL = 1e-9  # to which the depth of an interior is sought
 _LEAST_DEPTH = 100.0  # times the error of that, for it to count
 
@@ -22,7 +22,7 @@ _LEAST_DEPTH = 100.0  # times the error of that, for it to count
 def is_trusted(problem: Statement, verdict: ConicVerdict, run: Run) -> bool:
     """Whether the objective of a point that passes the verifier is the user's optimum. See `interior`."""
     side = sides_of(problem.convention)[0]
-    if (size := verdict.sizes[side is Side.DUAL]) <= _MODERATE:
+    if (size := verdict.sizes[side is Side.DUAL]) <= MODERATE:
         return True
     from ..transforms.to_conic import conic_form  # SciPy's sparse module is slow to import
     from .interior import has_plain_interior, interior_problem, is_nearly_exact

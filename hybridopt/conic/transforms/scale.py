@@ -11,7 +11,7 @@ from ..nonzeros import Nonzeros, nonzeros_of
 from ..sdp.data import SDPData
 from .row_map import RowMap
 
-_PASSES = 12
+PASSES = 12
 _SETTLED = 1.5  # passes end once every largest entry is within this factor of 1
 _HIDDEN = 1e6  # scales that differ from the natural ones by more show that the user's units are no guide
 _WELL_SCALED = 4.0  # rows of blocks whose largest entries lie within this factor of each other are left alone
@@ -61,7 +61,7 @@ def _balanced(data: Data, is_natural: bool) -> tuple[Floats, Floats]:
     if is_natural:
         of_line, of_col = _natural_scales(data)
         problem = problem._replace(P=problem.P._replace(value=problem.P.value / natural_units(data).objective))
-    balance(problem, of_line, of_col, _PASSES)
+    balance(problem, of_line, of_col, PASSES)
     return of_line, of_col
 
 
