@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .reporting.plots import plot as plot
     from .trust_region.problem import TwoTrustRegion as TwoTrustRegion
     from .trust_region.single import solve_trust_region as solve_trust_region
+    from .workspace import Workspace as Workspace
 
 _HOMES = {
     "Conic": ".conic.problem",
@@ -36,6 +37,7 @@ _HOMES = {
     "SDP": ".conic.sdp.problem",
     "Status": ".engine.result",
     "TwoTrustRegion": ".trust_region.problem",
+    "Workspace": ".workspace",
     "methods": ".engine.registry",
     "plot": ".reporting.plots",
     "read": ".formats",

@@ -2,9 +2,10 @@
 
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from ..engine.options import checked
@@ -13,6 +14,8 @@ from ..runtime import extras
 from ..runtime.threads import cores
 from .journal import Row
 from .worker import Crew, Task
+
+Found = TypeVar("Found")
 
 _crews: dict[str, Crew] = {}  # on a Dask worker, by batch
 
@@ -78,6 +81,10 @@ class Cluster:
 
     def submit(self, task: Task, threads: int | None) -> Future[Row]:
         return self._executor.submit(_solve_on_cluster, self._batch, task, threads, self._slots())
+
+    def call(self, function: Callable[..., Found], *arguments: object) -> Future[Found]:
+        """Run a function in a worker's own process."""
+        return self._executor.submit(function, *arguments)
 
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone

@@ -30,6 +30,7 @@ class Solver(Protocol):
       no dense matrix) or "none", or a method that takes the problem and returns one of them.
     - `memory(problem) -> float`: the bytes that a solve needs, so that one too large is refused at once.
     - `estimate(problem) -> Estimate | None`: the work of a solve, for `auto`. None if it does not suit.
+    - `prepare(data, options, most_work) -> Prepared | None`: the method set up for one pattern, for a `Workspace`.
     - `form`: the class that it wants each problem as, if it accepts several.
     """
 

@@ -124,3 +124,25 @@ def counting(total: int, shown: bool) -> Iterator[Callable[[str], None]]:
             bar.advance(task)
 
         yield advance
+
+
+@contextmanager
+def meter(total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the number of items that have ended. Stderr gets a bar or each tenth."""
+    if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+        shown: set[int] = set()
+
+        def report(done: int) -> None:
+            if (tenth := 10 * done // total) not in shown:
+                shown.add(tenth)
+                with suppress(OSError):
+                    print(f"[{done}/{total}]", file=sys.stderr, flush=True)
+
+        yield report
+        return
+    from rich import console, progress
+
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    with progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done: bar.update(task, completed=done)

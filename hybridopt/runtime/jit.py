@@ -96,12 +96,12 @@ def record(**fields: type) -> Callable[[], np.record]:
     return lambda: np.zeros(1, kind)[0]
 
 
-def set_up(compiled: Function) -> Function:
+def set_up(function: Function) -> Function:
     """Mark a kernel that a solve calls a few times, and that needs no LAPACK.
 
     On small arrays the interpreter is done long before the compiler would be, so it runs those for a while.
     """
-    kernel: Any = compiled
+    kernel: Any = function
     is_on_disk = cache(getattr(kernel._cache, "has_any", bool))  # noqa: SLF001
 
     @wraps(kernel.py_func)
@@ -111,8 +111,14 @@ def set_up(compiled: Function) -> Function:
         interpreting[0] -= _size(arguments)
         return _interpreted(kernel)(*arguments)
 
+    call.compiled = kernel  # type: ignore[attr-defined]
     call.interpreted = partial(_interpreted, kernel)  # type: ignore[attr-defined]
     return call  # type: ignore[return-value]
+
+
+def compiled(function: Function) -> Function:
+    """Return the kernel of a `set_up` function, for other kernels to call."""
+    return getattr(function, "compiled", function)
 
 
 @cache

@@ -1,11 +1,16 @@
 """A primal-dual interior-point method for every cone, on a homogeneous embedding that keeps P."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from hybridopt import Conic
 from hybridopt.conic.problem import ConeProblem
 from hybridopt.engine.protocol import Estimate
 from hybridopt.solver import ConicPoint, Monitor, Solver, hookimpl, option
+
+if TYPE_CHECKING:
+    from hybridopt.conic.data import ConicData
+    from hybridopt.conic.repeated.answers import Prepared
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,11 @@ class ConicMethod:
         from .estimate import estimate
 
         return estimate(problem.stated)
+
+    def prepare(self, data: "ConicData", options: ConicOptions, most_work: float) -> "Prepared | None":
+        from .repeated import prepare
+
+        return prepare(data, options, most_work)
 
     def solve(self, problem: Conic, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
         from .loop import follow_path

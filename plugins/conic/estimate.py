@@ -8,7 +8,7 @@ from hybridopt.conic.forms import Data
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.engine.protocol import Estimate
 
-_STEPS = 18  # of a typical solve
+STEPS = 18  # of a typical solve
 _STEPS_ON_CLIQUES = 15
 _HANDICAP = 2.0  # a sparse factorisation beside a dense one of the same order
 _MOST_ENTRIES = 10**7  # of blocks, for which an analysis of their conic form is affordable
@@ -31,4 +31,4 @@ def estimate(problem: Data) -> Estimate | None:
     if isinstance(problem, SDPData):  # dense linear rows make a dense block in any order of elimination
         lengths = np.diff(data.A.indptr)[cones.rows(cones.is_linear)]
         step += float(np.sum(np.minimum(lengths, len(lengths)) ** 2.0)) / 3
-    return Estimate(step, _STEPS)
+    return Estimate(step, STEPS)

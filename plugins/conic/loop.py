@@ -37,9 +37,9 @@ _LIMITS = {SINGULAR: UNFACTORED, STUCK: "the point is too close to the boundary 
 class Follower:
     """The method, set up for one pattern."""
 
-    def __init__(self, problem: ConicData, options: ConicOptions) -> None:
+    def __init__(self, problem: ConicData, options: ConicOptions, stays_compiled: bool = False) -> None:
         sides = choose_sides(problem)
-        self.system = system = NewtonSystem(problem, sides)
+        self.system = system = NewtonSystem(problem, sides, stays_compiled)
         self.path, numbers = Path.of(system.equations, problem.units), system.factor_entries + problem.A.nnz
         self.details = {"factor_entries": system.factor_entries, "matrix_variables": int(sides.as_variable.sum())}
         self._flops = system.flops + NT_BLOCK_WORK * cubes(problem.cones)
@@ -133,14 +133,13 @@ def _report(
     if line.tau <= line.kappa:
         rays.watch_multipliers(point[n + m : TAU], line.gain, np.array([line.miss_z]))  # it needs only the norm
         rays.watch_variables(point[:n], line.cost, line.miss_x)
+    others = shown(line, step, refinements)
     return monitor.report(
-        partial(_solution, n, m, point),
-        line.error,
-        line.objective,
-        line.dual_objective,
-        primal_error=line.primal_error,
-        dual_error=line.dual_error,
-        tau=line.tau,
-        step=step,
-        refinements=int(refinements),
+        partial(_solution, n, m, point), line.error, line.objective, line.dual_objective, **others
     )
+
+
+def shown(line: Line, step: float, refinements: float) -> dict[str, float]:
+    """Return the log's further columns."""
+    errors = {"primal_error": line.primal_error, "dual_error": line.dual_error}
+    return errors | {"tau": line.tau, "step": step, "refinements": int(refinements)}

@@ -10,7 +10,21 @@ from hybridopt.runtime.jit import tight_inner, tight_kernel
 from .embedding import Line, measured
 from .newton import balance, solve_along_tau
 from .start import first_iterate
-from .state import FACTORED, MEASURED, NEW, POINT, RESIDUALS, RHS, SINGULAR, STALLED, STUCK, Path
+from .state import (
+    BY_MULTIPLIERS,
+    BY_VARIABLES,
+    FACTORED,
+    MEASURED,
+    NEW,
+    NO_RAY,
+    POINT,
+    RESIDUALS,
+    RHS,
+    SINGULAR,
+    STALLED,
+    STUCK,
+    Path,
+)
 from .steps import advance, predictor_corrector
 
 _GAIN = 0.9  # a measure improves when it falls to this share of its best
@@ -46,10 +60,12 @@ def _observe(state: np.record, line: Line) -> None:
 
 
 @tight_inner
-def _is_near_ray(line: Line, q: Floats, b: Floats) -> bool:
-    return line.tau <= line.kappa and (
-        line.miss_z * norm(b) < _NEAR_RAY * line.gain or line.miss_x * norm(q) < -_NEAR_RAY * line.cost
-    )
+def _ray(line: Line, q: Floats, b: Floats) -> int:
+    if line.tau > line.kappa:
+        return NO_RAY
+    if line.miss_z * norm(b) < _NEAR_RAY * line.gain:
+        return BY_MULTIPLIERS
+    return BY_VARIABLES if line.miss_x * norm(q) < -_NEAR_RAY * line.cost else NO_RAY
 
 
 @tight_kernel
@@ -76,10 +92,11 @@ def follow(path: Path, assembly: Assembly, trail: Floats, lines: Floats) -> int:
                 return count
         line = measured(program, path.units, vectors[POINT], vectors[RHS], vectors[RESIDUALS])
         _observe(state, line)
+        state.ray = _ray(line, program.q, program.b)
         copy(vectors[POINT], trail[count])
         for column, value in enumerate(line):
             lines[count, column] = value
         lines[count, -2], lines[count, -1] = state.length, state.refinements
-        if state.stage == STALLED or line.error <= state.goal or _is_near_ray(line, program.q, program.b):
+        if state.stage == STALLED or line.error <= state.goal or state.ray != NO_RAY:
             return count + 1
     return len(lines)

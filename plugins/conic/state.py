@@ -23,8 +23,12 @@ _ROWS = 9
 NEW, MEASURED, FACTORED = range(3)
 STALLED, SINGULAR, STUCK = range(3, 6)  # the path ends: it gains nothing, has no factor, or has no step
 
+# The values of `ray`: which part of the iterate seems to be one, if any.
+NO_RAY, BY_MULTIPLIERS, BY_VARIABLES = range(3)
+
 _new_state = record(
     stage=int,
+    ray=int,
     correctors=int,  # the most extra ones an iteration
     is_warm=bool,  # whether a point is given
     goal=float,  # an error at which the loop returns

@@ -38,7 +38,7 @@ class _Planned(NamedTuple):
 class ConeSchur:
     """Block k is over the columns in clique k of `cliques`. G has a row for each of the problem's."""
 
-    def __init__(self, scalings: Scalings, G: Rows, width: int) -> None:
+    def __init__(self, scalings: Scalings, G: Rows, width: int, stays_compiled: bool) -> None:
         self._scalings, cones = scalings, scalings.cones
         matrices = cones.is_matrix.nonzero()[0]
         table = np.zeros((len(matrices), pieces.FIELDS), dtype=np.int64)
@@ -59,8 +59,8 @@ class ConeSchur:
             int(offsets[-1]),
         )
         self.pieces, self._planned = pieces.listed(G, cones, self.cliques, table, width), list[_Planned]()
-        self.nanoseconds, self._is_threaded = int(table[:, NANOSECONDS].sum()), False
-        if self.nanoseconds > _PLANNED_FROM:
+        self._is_threaded = False
+        if table[:, NANOSECONDS].sum() > _PLANNED_FROM and not stays_compiled:
             self._plan(G, table, width)
 
     def _plan(self, G: Rows, table: Ints, width: int) -> None:

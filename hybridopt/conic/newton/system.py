@@ -66,13 +66,14 @@ class Assembly(NamedTuple):
 class NewtonSystem:
     """The analysis of one pattern, with the arrays that the kernels work on."""
 
-    def __init__(self, problem: ConicData, sides: Sides) -> None:
+    def __init__(self, problem: ConicData, sides: Sides, stays_compiled: bool = False) -> None:
+        """If it `stays_compiled`, it uses neither plans nor threads, and can `load` any values."""
         memory.require(8.0 * float(sides.orders.max(initial=0)) ** 2, "the Schur matrix of this problem")
         cones, program, is_matrix = problem.cones, Program.of(problem), problem.cones.is_matrix
         scalings = Scalings.of(cones, is_matrix & ~sides.as_variable)
         known, (row, col, sources, signs), plain = unknowns.lay_out(program, scalings, sides.owners)
         unknowns.load(known, program.A)
-        self.schur = schur = ConeSchur(scalings, known.G, len(signs))
+        self.schur = schur = ConeSchur(scalings, known.G, len(signs), stays_compiled)
         is_weak = np.ones(len(signs), dtype=bool)
         is_weak[row[row == col]] = is_weak[schur.cliques.members] = False
         weak, is_weak[plain:] = is_weak.nonzero()[0], True
