@@ -50,6 +50,28 @@ def test_every_mix_of_cones(count):
         assert_conic_solved(data, hybridopt.solve(data.problem(), "conic"))
 
 
+@pytest.mark.parametrize("method", ["conic", "blockdecomp"])
+@given(seeds, st.integers(1, 12), st.integers(1, 5), st.booleans(), st.booleans())
+def test_generalised_power_cones(method, seed, count, tail, quadratic, as_variables):
+    alphas = np.random.default_rng(seed).dirichlet(np.full(count, 2.0), 2)
+    product = [cones.GeneralisedPower(alphas[0], tail), *KINDS[:3], cones.GeneralisedPower(alphas[1], 1)]
+    data = planted_conic(seed, product, quadratic, as_variables)
+    assert_conic_solved(data, hybridopt.solve(problem := data.problem(), method))
+    assert pickle.loads(pickle.dumps(problem)).cones == tuple(data.cones)
+    assert hybridopt.solve(infeasible_conic(seed, product).problem()).status == "primal_infeasible"
+    assert hybridopt.solve(unbounded_conic(seed, product).problem()).status == "dual_infeasible"
+
+
+def test_a_long_power_cone_needs_no_dense_block():
+    """The greatest weighted mean of shares that add up to 1 is that of the weights."""
+    alphas = np.random.default_rng(0).dirichlet(np.full(n := 2000, 5.0))
+    A = sp.vstack([sp.csr_array([np.r_[np.ones(n), 0]]), -sp.eye_array(n + 1)])
+    product = [cones.Zero(1), cones.GeneralisedPower(alphas, 1)]
+    result = hybridopt.solve(Conic(np.r_[np.zeros(n), -n], A, np.r_[1, np.zeros(n + 1)], product), "conic")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-n * np.prod(alphas**alphas)))
+    assert result.details["factor_entries"] < 30 * n
+
+
 @given(seeds, products, st.booleans(), st.booleans())
 def test_planted_optimum_and_resuming_from_it(seed, product, quadratic, as_variables):
     data = planted_conic(seed, product, quadratic, as_variables)
@@ -57,6 +79,16 @@ def test_planted_optimum_and_resuming_from_it(seed, product, quadratic, as_varia
     assert_conic_solved(data, result := hybridopt.solve(problem, start=rough))
     np.testing.assert_allclose(result.s, data.b - data.A @ result.x, atol=1e-5)
     assert hybridopt.solve(problem, "conic", start=result).iterations == 0
+
+
+def test_a_nearby_problems_answer_is_no_worse_a_start_than_none():
+    data = planted_conic(0, KINDS)
+    first = hybridopt.solve(data.problem(), "conic")
+    assert hybridopt.solve(data.problem(), "conic", start=first).iterations == 0
+    for change in (1e-9, 1e-5):
+        nearby = data._replace(q=data.q * (1 + change * np.arange(len(data.q)))).problem()
+        warm, cold = (hybridopt.solve(nearby, "conic", start=start) for start in (first, None))
+        assert np.linalg.norm(warm.x - cold.x) <= 0.02 * np.linalg.norm(cold.x - first.x)
 
 
 @given(seeds, products)
@@ -124,13 +156,12 @@ def test_newton_system_matches_a_dense_solve(kind, order, density):
     assert sides.as_variable.tolist() == [False, True, False, False, False, False]
     system = NewtonSystem(problem, sides)
     s, z = (np.concatenate([interior(random, cone, dual) for cone in product]) for dual in (False, True))
-    assert system.scalings.update(s, z)
-    system.factor(1.0)
+    system.factor_at(s, z)
     r1, r2 = random.standard_normal(A.shape[1]), random.standard_normal(len(A))
-    step = system.solve(r1, r2, system.scalings.sides(s, z)[0])
-    np.testing.assert_allclose(A.T @ step.z, r1, atol=1e-5)
-    np.testing.assert_allclose(A @ step.x + step.s, r2, atol=1e-5)
-    assert s @ step.z + z @ step.s == pytest.approx(-s @ z)
+    dx, ds, dz = system.solve(r1, r2, np.where(problem.cones.by_row(system.equations.scalings.is_swapped), z, s))
+    np.testing.assert_allclose(A.T @ dz, r1, atol=1e-5)
+    np.testing.assert_allclose(A @ dx + ds, r2, atol=1e-5)
+    assert s @ dz + z @ ds == pytest.approx(-s @ z)
 
 
 @pytest.mark.parametrize("method", ["ipm", "sdpcut", "inexact"])
