@@ -1,25 +1,22 @@
 """The data of a conic problem, as presolve, the methods and the verifier read it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, Matrix, Sparse, largest, peaks, sums
+from ..arrays import Floats, Matrix, Sparse, largest, sums
 from ..cones.base import Cone
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..errors import InputError
 from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector, symmetric_matrix
+from .convexity import needs_rounding
 from .point import ConicPoint
-
-# P counts as semidefinite if this share of its diagonal makes it definite. Rounding in `B'B` needs far less.
-_SEMIDEFINITE = 1e-9
-_NOISE = 1e-14  # of P's largest entry: all that is left of a row that cancelled
 
 
 class Units(NamedTuple):
@@ -44,6 +41,7 @@ class ConicData:
     cones: Product
     P: Sparse
     inherited_units: Units | None = None  # those of the user's problem, if presolve made this one
+    is_nearly_convex: bool = False  # the user's P is semidefinite only up to the rounding of its entries
 
     @staticmethod
     def of(
@@ -169,23 +167,5 @@ def checked_data(q: Matrix, A: Matrix, b: Matrix, cones: Product, P: Matrix | No
         if (P := real_matrix(P, "P")).shape != (len(q), len(q)):
             raise InputError(f"P has shape {P.shape} where {(len(q), len(q))} is needed")
         P = sp.csr_array(symmetric_matrix(P, "P"))
-        if not is_semidefinite(P):
-            raise InputError("P is not positive semidefinite, so the problem is not convex")
-    return ConicData.of(q, A, b, cones, P)
-
-
-def is_semidefinite(matrix: Sparse) -> bool:
-    """Test a sparse symmetric matrix on the scale of its own diagonal."""
-    upper, diagonal = sp.triu(matrix, 1, format="coo"), matrix.diagonal()
-    linked = peaks(np.r_[upper.row, upper.col], np.abs(np.r_[upper.data, upper.data]), len(diagonal))
-    is_noise = np.maximum(np.abs(diagonal), linked) <= _NOISE * largest(diagonal)
-    if np.any((diagonal < 0) & ~(is_noise & (linked > 0))):
-        return False
-    if upper.nnz == 0:
-        return True
-    from ..linalg.ldl import LDL
-
-    every = np.arange(len(diagonal))
-    raised = np.where(is_noise, _NOISE * largest(diagonal), (1 + _SEMIDEFINITE) * diagonal)
-    factor = LDL(len(every), np.r_[upper.row, every], np.r_[upper.col, every])
-    return factor.factor(np.r_[upper.data, raised]) and factor.negatives == 0
+    data = ConicData.of(q, A, b, cones, P)
+    return replace(data, is_nearly_convex=True) if needs_rounding(data.P) else data

@@ -116,6 +116,11 @@ class Conic(ConeProblem):
 
         return cheapest_lifting(self.conic)
 
+    def conduct(self, trials: Trials) -> None:
+        if self.conic.is_nearly_convex:
+            trials.note("P is semidefinite only up to the rounding of its entries; it is solved as it is given")
+        super().conduct(trials)
+
     def read_solution(self, path: PathLike) -> AnyPoint:
         from . import solution_file
 
