@@ -110,6 +110,10 @@ def test_tables_as_people_save_them(tmp_path, text, header, labels):
         ("#N/A,.5,.2\n.5,1,.1\n.2,.1,1", "line 1: entry 1"),
         ("1,.5,.2-\n.5,1,.1\n.2-,.1,1", "line 1: entry 3"),
         (",a,b\nb,1,.5\na,.5,1", "different orders"),
+        ("c,b,a,name\n.2,.5,1,a\n.1,1,.5,b\n1,.1,.2,c", "column 4 holds text, such as 'a'.*only the first"),
+        ("id,name,a,b\na,Alpha,1,.5\nb,Beta,.5,1", "column 2 holds text, such as 'Alpha'"),
+        ("name,a,b,mean\na,1,.5,7\nb,.5,1,8", "2 rows and up to 3 columns; the column 'mean' has no row"),
+        (",a,b\na,1,.5\nb,.5,1\ntotal,1.5,1.5", "the row 'total' has no column"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, text, message):

@@ -141,13 +141,14 @@ def _body(source: Source, rows: list[_Row]) -> list[_Row]:
 
 def _split_labels(source: Source, rows: list[_Row]) -> tuple[list[str] | None, list[str] | None, list[_Row]]:
     """Find the labels from the shape, as they may look like numbers (years, account codes)."""
+    _require_labels_first(source, rows[1:])
     top, width = rows[0][1], max(len(cells) for _, cells in rows)
     worded_top = all(_number(cell) is None for cell in top[-1:]) and len(rows) > 1
     worded_side = any(_number(cells[0]) is None for _, cells in rows[1:])
     if len(rows) == width:
         has_header = has_labels = (len(top) < width and worded_side) or _has_corner(rows, worded_side)
     elif abs(len(rows) - width) == 1:
-        has_header, has_labels = len(rows) > width, len(rows) < width
+        has_header, has_labels = len(rows) > width or (worded_side and _are_words(top[1:])), len(rows) < width
         names = top if has_header else [cells[0] for _, cells in rows]
         if all(_number(name) is not None for name in names) and not _are_codes(names):
             has_header = has_labels = False
@@ -156,11 +157,33 @@ def _split_labels(source: Source, rows: list[_Row]) -> tuple[list[str] | None, l
     body = [(line, cells[has_labels:]) for line, cells in rows[has_header:]]
     if len(body) != width - has_labels or (worded_side and has_header and not has_labels and len(body) > 1):
         columns = width - (has_labels or worded_side)
-        raise source.error(f"the matrix must be square, but has {len(body)} rows and up to {columns} columns")
+        cause = f"the matrix must be square, but has {len(body)} rows and up to {columns} columns"
+        raise source.error(cause + (_unpaired(top[-columns:], rows[1:]) if has_header and worded_side else ""))
     labels = [cells[0] for _, cells in rows[has_header:]] if has_labels else None
     if has_header and labels:
         _require_same_order(source, top[-len(labels) :], labels)
     return (top if has_header else None), labels, body
+
+
+def _are_words(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(cell.strip() and _number(cell) is None for cell in cells)
+
+
+def _require_labels_first(source: Source, rows: list[_Row]) -> None:
+    for column in range(1, min((len(cells) for _, cells in rows), default=0)):
+        if _number(rows[0][1][column]) is None and _are_words([cells[column] for _, cells in rows]):
+            raise source.error(
+                f"column {column + 1} holds text, such as {rows[0][1][column].strip()[:24]!r}, and no numbers; "
+                "only the first column may hold labels, so move this one there or remove it"
+            )
+
+
+def _unpaired(header: list[str], rows: list[_Row]) -> str:
+    """Name a label that only the columns or only the rows have, if they share others."""
+    across, down = [name.strip() for name in header], [cells[0].strip() for _, cells in rows]
+    odd = [f"; the column {name[:24]!r} has no row" for name in across if name not in down]
+    odd += [f"; the row {name[:24]!r} has no column" for name in down if name not in across]
+    return odd[0] if odd and set(across) & set(down) else ""
 
 
 def _has_corner(rows: list[_Row], worded_side: bool) -> bool:
