@@ -1,6 +1,7 @@
 """The command line: parsing and printing only. Commands import the numerical code when they run."""
 
 import argparse
+import errno
 import gc
 import os
 import sys
@@ -29,6 +30,7 @@ _COMMANDS = (
 )
 _BAD_INPUT, _BROKEN_PIPE = 2, 141
 _RARE_COLLECTIONS = 100_000
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,6 +49,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def _announce_compiling() -> None:
     complain("compiling kernels that this problem needs; they are cached, and 'hybridopt compile' builds them all")
+
+
+def _discard_output() -> None:
+    """Python would try once more to write it at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -73,8 +80,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return _BROKEN_PIPE
+    except OSError as error:
+        if error.errno not in _DISK_ERRORS or error.filename:  # our own files' errors come as `InputError`
+            raise
+        _discard_output()
+        complain(f"error: cannot write standard output: {error.strerror}")
+        return _BAD_INPUT
     finally:
         compiling.listeners.clear()
 

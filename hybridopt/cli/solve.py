@@ -47,12 +47,12 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         if arguments.solution is not None:
             result.write(arguments.solution)
+        if arguments.plot is not None:
+            plots.plot(result, arguments.plot)
     finally:
         if arguments.json:
             print_json(result.to_dict())
         else:
             print(end="" if arguments.quiet else "\n")
             print_summary(result)
-    if arguments.plot is not None:
-        plots.plot(result, arguments.plot)
     return exit_code(result.status)

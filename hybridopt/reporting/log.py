@@ -41,8 +41,8 @@ class _Log:
         self._compiled = compiling.misses, compiling.seconds
 
     def emit(self, text: str, style: str = "") -> None:
-        # A reader that went away must not cost the solution file.
-        with suppress(BrokenPipeError):
+        # A full disk, or a reader that went away, must not cost the solution file.
+        with suppress(OSError):
             print(text, flush=True)
 
     def note(self, text: str) -> None:
@@ -108,7 +108,7 @@ def counting(total: int, shown: bool) -> Iterator[Callable[[str], None]]:
 
         def report(text: str) -> None:
             if shown:
-                with suppress(BrokenPipeError):
+                with suppress(OSError):
                     print(f"[{next(numbers)}/{total}] {safe(text, sys.stderr)}", file=sys.stderr, flush=True)
 
         yield report

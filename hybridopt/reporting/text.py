@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, TextIO
 
 from ..engine.result import Result, Status
@@ -25,7 +26,8 @@ def safe(text: object, stream: TextIO | None = None) -> str:
 
 
 def complain(message: str) -> None:
-    print(f"hybridopt: {safe(message, sys.stderr)}", file=sys.stderr, flush=True)
+    with suppress(OSError):  # the work must go on though its remarks cannot be written
+        print(f"hybridopt: {safe(message, sys.stderr)}", file=sys.stderr, flush=True)
 
 
 def print_json(value: Any) -> None:

@@ -4,8 +4,6 @@ import gzip
 import io
 import json
 import os
-import secrets
-import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,11 +11,8 @@ from typing import Any
 
 from ..engine.result import plain
 from ..errors import InputError
+from .drafts import drafting, new_name
 from .source import PathLike
-
-
-def _draft(target: Path) -> Path:
-    return target.with_name(f".hybridopt-{secrets.token_hex(6)}.tmp")
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -47,7 +42,7 @@ def require_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> 
         if not _is_stream(path):
             with suppress(FileNotFoundError):
                 os.stat(path)  # reports a name that is too long
-            draft = _draft(Path(os.path.realpath(path)))
+            draft = new_name(Path(os.path.realpath(path)).parent)
             draft.touch(exist_ok=False)
             draft.unlink()
 
@@ -60,22 +55,12 @@ def replacing(path: PathLike) -> Iterator[Any]:
             with open(path, "wb") as stream:
                 yield stream
             return
-        target = Path(os.path.realpath(path))
-        draft = _draft(target)
-        try:
-            with open(draft, "xb") as file:
-                if os.fspath(path).endswith(".gz"):
-                    with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-                        yield packed
-                else:
-                    yield file
-                file.flush()
-                os.fsync(file.fileno())
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with drafting(Path(os.path.realpath(path))) as file:
+            if os.fspath(path).endswith(".gz"):
+                with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
+                    yield packed
+            else:
+                yield file
 
 
 def write_json(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:

@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -109,3 +111,14 @@ def test_threads_solve_at_once_and_leave_no_setting_changed(method):
     for data, result in zip(problems, results, strict=True):
         assert_solved(data.problem(), result, data.value)
     assert (threadpool_info(), np.geterr()) == before
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("flags", [[], ["--json"], ["--quiet"]])
+def test_a_full_disk_under_standard_output_keeps_the_solution(tmp_path, flags):
+    command = [sys.executable, "-m", "hybridopt", "solve", EXAMPLE, "--solution", tmp_path / "p.sol", *flags]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert done.stderr.endswith("error: cannot write standard output: No space left on device\n")
+    assert hybridopt.verify(hybridopt.read(EXAMPLE), tmp_path / "p.sol").status == "optimal"
