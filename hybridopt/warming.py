@@ -1,11 +1,12 @@
 """Compiling kernels before they are needed, by solving small problems. As a program it takes job names."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+
+from .runtime import interpreter
 
 
 def _solve(problem: Any, method: str, **options: Any) -> None:
@@ -90,6 +91,33 @@ def _on_cones(method: str) -> None:
     _on_blocks(method, max_iter=400, tol=1e-13)
 
 
+def _small_models() -> None:
+    """Solve what modelling languages send: each cone in either form, with an optimum, infeasible and unbounded."""
+    import numpy as np
+    import scipy.sparse as sp
+
+    from . import cones
+    from .conic.problem import Conic
+
+    rng = np.random.default_rng(0)
+    kinds = [cones.Nonnegative(6), cones.SecondOrder(4), cones.SecondOrder(40), cones.RotatedSecondOrder(4)]
+    kinds += [cones.PSD(3), cones.PSD(12), cones.HermitianPSD(3), cones.Exponential(), cones.Power(0.5)]
+    for cone in kinds:
+        n = cone.length
+        row = rng.standard_normal((1, n))
+        standard = sp.csr_array(np.vstack([row, 2 * row, -np.eye(n)]))
+        for P in (None, row.T @ row + np.eye(n)):
+            for q, side in rng.standard_normal((3, 2, n)):
+                b = np.r_[side[0], 2 * side[0], np.zeros(n)]
+                _solve(Conic(q, standard, b, [cones.Zero(2), cone], P=P), "auto")
+                _solve(
+                    Conic(q[:2], rng.standard_normal((n, 2)), side, [cone], P=P if P is None else P[:2, :2]),
+                    "auto",
+                )
+            _solve(Conic(row[0], -np.eye(n), np.zeros(n), [cone], P=P), "auto")
+    _solve(Conic([1.0], np.zeros((0, 1)), [], [], P=[[1.0]]), "auto")
+
+
 def _nonlinear() -> None:
     import numpy as np
 
@@ -121,6 +149,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "nlsdp": _nonlinear,
     "ttrs": _trust_regions,
     **{method: partial(_on_cones, method) for method in ("blockdecomp", "conic")},
+    "small": _small_models,
 }
 
 
@@ -134,9 +163,8 @@ def run(jobs: Sequence[str]) -> None:
 
 def in_background(jobs: Sequence[str]) -> "subprocess.Popen[bytes]":
     """Each kernel is compiled by whichever process needs it first."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    command, nothing = [sys.executable, "-P", "-m", __name__, *jobs], subprocess.DEVNULL
-    return subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing, env=environment)
+    nothing = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    return interpreter.start(["-m", __name__, *jobs], {"OPENBLAS_NUM_THREADS": "1"}, **nothing)
 
 
 if __name__ == "__main__":

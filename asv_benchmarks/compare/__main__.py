@@ -21,7 +21,7 @@ SOLVERS = "hybridopt,hybridopt-command,csdp,sdpa,dsdp,qics,qics-1,clarabel,scs,c
 
 
 def start_up(folder):
-    """Return lines on the whole command for a tiny problem, with an empty cache and with a full one."""
+    """Return lines on the whole command for a tiny problem, with only the kernels in the package and later."""
     path, cache = folder / "tiny.dat-s", {"NUMBA_CACHE_DIR": str(folder / "cache")}
     path.write_text(WARM_UP)
     first = whole_command(path, 600, **cache)[0]

@@ -2,14 +2,15 @@
 
 import uuid
 from collections import Counter
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
 from ..engine.options import checked
 from ..errors import InputError
-from ..runtime import extras
+from ..runtime import extras, interpreter
+from ..runtime.pool import Pool
 from ..runtime.threads import cores
 from .journal import Row
 from .worker import Crew, Task
@@ -24,7 +25,8 @@ def _share(threads: int | None, sharers: int) -> int:
 class Local:
     def __init__(self, jobs: int | None, problems: int) -> None:
         self._jobs = max(1, min(checked("jobs", jobs, int | None, above=0) or cores(), problems))
-        self._crew, self._pool = Crew(), ThreadPoolExecutor(self._jobs)
+        interpreter.executable()  # refuse once, and not in every row
+        self._crew, self._pool = Crew(), Pool(self._jobs)
 
     def capacity(self) -> int:
         """Return how many tasks should be under way at once."""
@@ -35,7 +37,7 @@ class Local:
 
     def close(self) -> None:
         self._crew.stop()
-        self._pool.shutdown()
+        self._pool.close()
 
 
 def _solve_on_cluster(batch: str, task: Task, threads: int | None, slots: dict[str | None, int]) -> Row:

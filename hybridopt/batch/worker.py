@@ -7,7 +7,6 @@ import os
 import pickle
 import signal
 import subprocess
-import sys
 import threading
 from contextlib import suppress
 from importlib import import_module
@@ -15,6 +14,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from ..errors import InputError, TooLargeError
+from ..runtime import interpreter
 from .journal import Row
 
 
@@ -45,11 +45,8 @@ class Crew:
             while self._idle:
                 if (worker := self._idle.pop()).poll() is None:
                     return worker
-            command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-            self._all.append(
-                subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-            )
+            code = f"from {__name__} import serve; serve()"
+            self._all.append(interpreter.start(["-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE))
             return self._all[-1]
 
     def solve(self, task: Task, threads: int) -> Row:

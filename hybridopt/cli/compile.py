@@ -3,9 +3,9 @@
 import argparse
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager, suppress
 
+from ..errors import InputError
 from ..runtime import compiling, threads
 from . import arguments as shared
 
@@ -18,12 +18,11 @@ def register(commands: shared.Commands) -> None:
     parser.add_argument("--quiet", action="store_true", help="print nothing")
 
 
-def _start(jobs: Sequence[str], stack: ExitStack) -> Any:
+def _start(jobs: Sequence[str], stack: ExitStack) -> None:
     from ..warming import in_background
 
-    helper = stack.enter_context(in_background(jobs))
-    stack.callback(helper.kill)
-    return helper
+    with suppress(InputError, OSError):  # without a helper, this process compiles it all
+        stack.callback(stack.enter_context(in_background(jobs)).kill)
 
 
 @contextmanager

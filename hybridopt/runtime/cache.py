@@ -4,23 +4,29 @@ import hashlib
 import os
 import pickle
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from . import compiling
 from .fingerprint import fingerprint
+from .folders import folders
+
+_LONGEST_NAME = 24  # letters of a kernel's name in its file's, since an installer's paths are short on Windows
 
 
 def _digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
 
 
 def _spelt(kind: Any) -> Any:
@@ -34,6 +40,7 @@ def _locked(path: Path) -> Iterator[None]:
     """The system frees the lock when its holder dies. Without one, two processes merely do the same work."""
     with ExitStack() as stack:
         with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(open(path, "ab"))
             if sys.platform == "win32":
                 import msvcrt
@@ -46,53 +53,84 @@ def _locked(path: Path) -> Iterator[None]:
         yield
 
 
-class KernelCache(FunctionCache):
-    """Numba's own cache knows only the function's file, and can list code that was never written."""
+def _folders() -> tuple[Path, ...]:
+    return folders(numba.config.CACHE_DIR)
+
+
+def _is_writable(folder: Path) -> bool:
+    return os.access(next((part for part in (folder, *folder.parents) if os.path.exists(part)), folder), os.W_OK)
+
+
+def _store(path: Path, content: bytes) -> None:
+    """Write a kernel, and remove what its older code and killed processes left."""
+    draft = path.with_suffix(f".{os.getpid()}.tmp")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    with suppress(OSError):
+        for older in set(path.parent.glob(f"{path.stem.rpartition('.')[0]}.*")) - {path}:
+            older.unlink()
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    advice = "set NUMBA_CACHE_DIR to a folder that can be written"
+    message = f"compiled kernels cannot be saved ({cause}), so every run compiles them again; {advice}"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
+class KernelCache(NullCache):
+    """Numba's own cache knows only the function's file, can list code that was never written, and does not read
+    from a folder that it cannot write.
+    """
 
     def __init__(self, kernel: Any) -> None:
-        super().__init__(kernel.py_func)
         self._kernel, self._compile, self._turns = kernel, kernel.compile, ExitStack()
-        self._stem = f"{kernel.py_func.__module__}.{kernel.py_func.__name__}"
 
     def compile(self, signature: Any) -> Any:
         with compiling.timed(), numba.core.compiler_lock.global_compiler_lock, self._turns:
             return self._compile(signature)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
-        use = _digest(
-            _spelt(signature), codegen.magic_tuple(), versions, bool(numba.config.BOUNDSCHECK), numba.config.OPT
-        )
-        return Path(self.cache_path, f"{self._stem}.{use}.{fingerprint(self._kernel)[:20]}.nbc")
+    def _stem(self) -> str:
+        """Name the kernel, the processor and the compiler. Machine code calls nothing of NumPy's."""
+        function = self._kernel.py_func
+        versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__.partition(".")[0]
+        target = self._kernel.targetctx.codegen().magic_tuple(), bool(numba.config.BOUNDSCHECK), numba.config.OPT
+        digest = _digest(function.__module__, function.__qualname__, versions, target)
+        return f"{function.__name__[:_LONGEST_NAME]}-{digest}"
+
+    def _name(self, signature_digest: str) -> str:
+        return f"{self._stem()}.{signature_digest}.{fingerprint(self._kernel)[:16]}.nbc"
 
     def has_any(self) -> bool:
-        return any(Path(self.cache_path).glob(f"{self._stem}.*.{fingerprint(self._kernel)[:20]}.nbc"))
+        return any(os.path.isdir(folder) and any(folder.glob(self._name("*"))) for folder in _folders())
 
-    def _read(self, path: Path, context: Any) -> Any:
-        try:
-            return self._impl.rebuild(context, pickle.loads(path.read_bytes()))
-        except Exception:  # a missing or damaged file costs one compilation
-            return None
+    def _read(self, name: str, context: Any) -> Any:
+        for folder in _folders():
+            with suppress(Exception):  # a missing or damaged file costs one compilation
+                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))  # noqa: SLF001
+        return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """On a miss, wait for any process that is compiling the same, and keep the others waiting meanwhile."""
         target_context.refresh()
-        if (loaded := self._read(path := self._path(sig, target_context.codegen()), target_context)) is None:
-            compiling.announce()
-            self._turns.enter_context(_locked(path.with_name(f"{self._stem}.lock")))
-            return self._read(path, target_context)
-        return loaded
+        if (loaded := self._read(name := self._name(_digest(_spelt(sig))), target_context)) is not None:
+            return loaded
+        compiling.announce()
+        if folder := next(filter(_is_writable, _folders()), None):
+            self._turns.enter_context(_locked(folder / f"{self._stem()}.lock"))
+        return self._read(name, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if not self._impl.check_cachable(data):
-            return
-        path = self._path(sig, data.codegen)
-        draft = path.with_suffix(f".{os.getpid()}.tmp")
-        with suppress(OSError):
+        if data.library.has_dynamic_globals:
+            raise TypeError(f"{self._kernel.__name__} holds an address or a large array, so it cannot be saved")
+        name, content = self._name(_digest(_spelt(sig))), dumps(data._reduce())  # noqa: SLF001
+        for folder in _folders():
             try:
-                draft.write_bytes(dumps(self._impl.reduce(data)))
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
-            for older in set(path.parent.glob(f"{path.stem.rpartition('.')[0]}.*.nbc")) - {path}:
-                older.unlink()
+                return _store(folder / name, content)
+            except OSError as error:
+                cause = f"{folder}: {error.strerror or error}"
+        _warn_once(cause)

@@ -7,11 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 
 MEMBERSHIP, ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# For versions 2 and 1: the files with the limit and the usage, and the line of the cache that can be dropped.
+# For versions 2 and 1: the files with the limit and the usage, and the lines of the file cache.
+# The system drops that cache, whether active or not, before it refuses memory.
 _MEMORY = (
-    ("memory.max", "memory.current", "inactive_file"),
-    ("memory.high", "memory.current", "inactive_file"),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    ("memory.max", "memory.current", "(?:in)?active_file"),
+    ("memory.high", "memory.current", "(?:in)?active_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_(?:in)?active_file"),
 )
 
 
@@ -30,10 +31,8 @@ def free_memory() -> float:
         for limit, usage, cache in _MEMORY:
             with suppress(OSError, ValueError):
                 free = min(free, room := float((folder / limit).read_text()))
-                cached = re.search(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.MULTILINE)
-                free = min(
-                    free, room - float((folder / usage).read_text()) + (float(cached[1]) if cached else 0.0)
-                )
+                cached = re.findall(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.MULTILINE)
+                free = min(free, room - float((folder / usage).read_text()) + sum(map(float, cached)))
     return max(free, 0.0)
 
 

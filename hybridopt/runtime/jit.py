@@ -9,7 +9,6 @@ import numba
 import numpy as np
 
 from ..errors import InputError
-from . import compiling
 from .cache import KernelCache
 
 if numba.config.DISABLE_JIT:
@@ -28,12 +27,8 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 def _cached(function: Any, **settings: Any) -> Any:
     compiled = numba.njit(**_SETTINGS, **settings)(function)
-    try:
-        cache = KernelCache(compiled)
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        compiling.announce()
-    else:
-        compiled._cache, compiled.compile = cache, cache.compile  # noqa: SLF001  (Numba has no public way)
+    cache = KernelCache(compiled)
+    compiled._cache, compiled.compile = cache, cache.compile  # noqa: SLF001  (Numba has no public way)
     return compiled
 
 
@@ -75,7 +70,7 @@ def set_up(compiled: Function) -> Function:
     On small arrays the interpreter is done long before the compiler would be, so it runs those for a while.
     """
     kernel: Any = compiled
-    is_on_disk = cache(getattr(kernel._cache, "has_any", bool))  # noqa: SLF001
+    is_on_disk = cache(kernel._cache.has_any)  # noqa: SLF001
 
     @wraps(kernel.py_func)
     def call(*arguments: Any) -> Any:

@@ -172,3 +172,10 @@ def test_scheduler_that_does_not_answer(cli, tmp_path):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         code, _, err = cli("batch", EXAMPLE, "--scheduler", address, "--output", tmp_path / "out")
     assert code == 2 and "cannot reach the Dask scheduler" in err
+
+
+@pytest.mark.parametrize("executable", [None, "", "/no/such/python", shutil.which("true")])
+def test_an_executable_that_is_no_python_gets_one_message(monkeypatch, executable):
+    monkeypatch.setattr(sys, "executable", executable)
+    with pytest.raises(hybridopt.InputError, match=r"sys\.executable .* is not a Python interpreter"):
+        hybridopt.solve_batch([EXAMPLE], progress=False)

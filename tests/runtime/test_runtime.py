@@ -2,9 +2,11 @@
 
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import textwrap
 import threading
 import time
@@ -16,13 +18,17 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import hybridopt
 from hybridopt import models
-from hybridopt.runtime import cgroups, speed, threads
+from hybridopt.runtime import cgroups, folders, speed, threads
 from hybridopt.runtime.memo import remembered
+from hybridopt.runtime.pool import Pool
 
 KERNEL = """
-from hybridopt.runtime import compiling
+from pathlib import Path
+from hybridopt.runtime import folders
 from hybridopt.runtime.jit import kernel
 from constants import OFFSET, helper
+
+folders.IN_PACKAGE = Path(__file__).with_name("built")
 
 @kernel
 def shifted(x):
@@ -42,7 +48,10 @@ def said(*arguments, **environment):
 
 
 @pytest.fixture
-def project(tmp_path):
+def project(tmp_path, monkeypatch):
+    """Its kernels are cached in its own folder, which stands for the package's."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (tmp_path / "kernels.py").write_text(KERNEL)
     (tmp_path / "constants.py").write_text(CONSTANTS.format(10, 2))
     return tmp_path
@@ -65,7 +74,44 @@ def test_a_full_disk_leaves_no_stale_code(project):
     said(REPORT.format(""), project)
     (project / "constants.py").write_text(CONSTANTS.format(30, 2))
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
-    assert [said(REPORT.format(step), project) for step in (full, "", "")] == ["32.0 1", "32.0 1", "32.0 0"]
+    *warning, first = said(REPORT.format(full), project).splitlines()
+    assert [first, *(said(REPORT.format(""), project) for _ in range(2))] == ["32.0 1", "32.0 1", "32.0 0"]
+    assert "every run compiles them again; set NUMBA_CACHE_DIR" in warning[0]
+
+
+# Root may write anywhere, so the kernels are called as another user, once all that they need is imported.
+AS_A_USER = """import os, numba; numba.njit(lambda x: x + 1.0)(1.0)
+if os.getuid() == 0: os.setuid(65534)"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX users")
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_kernels_are_read_from_a_folder_that_cannot_be_written(project, is_moved):
+    with tempfile.TemporaryDirectory() as name:  # other users cannot enter pytest's folders
+        image = Path(shutil.copytree(project, name, dirs_exist_ok=True))
+        settings = {"NUMBA_CACHE_DIR": str(image / "moved")} if is_moved else {}
+        assert said(REPORT.format(""), image, **settings) == "12.0 1"
+        for path in (image, *image.rglob("*")):
+            path.chmod(0o555)
+        assert said(REPORT.format(AS_A_USER), image, **settings) == "12.0 0"
+
+
+def test_built_kernels_serve_beside_a_moved_cache_and_not_on_another_processor(project):
+    moved = {"NUMBA_CACHE_DIR": str(project / "moved")}
+    assert [said(REPORT.format(""), project, **settings) for settings in ({}, moved)] == ["12.0 1", "12.0 0"]
+    assert said(REPORT.format(""), project, NUMBA_CPU_NAME="generic") == "12.0 1"
+
+
+def test_a_path_that_is_too_long_sends_the_kernels_to_the_next_folder(project):
+    deep = str(project.joinpath(*["deep"] * 10_000))
+    assert [said(REPORT.format(""), project, NUMBA_CACHE_DIR=deep) for _ in range(2)] == ["12.0 1", "12.0 0"]
+
+
+@pytest.mark.parametrize(
+    ("path", "spelt"), [(r"C:\a", r"\\?\C:\a"), (r"\\host\a", r"\\?\UNC\host\a"), (r"\\?\C:\a", r"\\?\C:\a")]
+)
+def test_the_spelling_of_long_paths_on_windows(path, spelt):
+    assert folders.without_length_limit(path) == spelt
 
 
 def test_one_of_several_processes_compiles(project):
@@ -111,10 +157,17 @@ def test_a_lapack_with_wide_integers_is_refused(monkeypatch):
         lapack._require_narrow_integers()
 
 
-V2 = {"job/memory.max": 900, "job/memory.current": 500, "job/memory.stat": "anon 7\ninactive_file 100"}
+V2 = {
+    "job/memory.max": 900,
+    "job/memory.current": 500,
+    "job/memory.stat": "anon 7\ninactive_file 30\nactive_file 70",
+}
 V2 |= {"job/step/memory.max": "max", "job/step/cpu.max": "max 100000", "job/cpu.max": "150000 100000"}
 V1 = {"memory/job/memory.limit_in_bytes": 900, "memory/job/memory.usage_in_bytes": 500}
-V1 |= {"memory/job/memory.stat": "total_inactive_file 100", "cpu,cpuacct/cpu.cfs_quota_us": -1}
+V1 |= {
+    "memory/job/memory.stat": "active_file 5\ntotal_inactive_file 30\ntotal_active_file 70",
+    "cpu,cpuacct/cpu.cfs_quota_us": -1,
+}
 V1 |= {"cpu,cpuacct/job/cpu.cfs_quota_us": 150000, "cpu,cpuacct/job/cpu.cfs_period_us": 100000}
 
 
@@ -150,6 +203,53 @@ def test_a_solve_in_another_thread_does_not_keep_the_thread_counts():
         assert (set(seen), counts(), max(before)) == ({1}, before, 2)
         with threadpool_limits(1):
             assert set(counts()) == {1}
+
+
+class PerThreadBlas(threading.local):
+    """As OpenMP keeps counts: each new thread begins with the default."""
+
+    internal_api, threading_layer, count = "openblas", "openmp", 8
+
+    def get_num_threads(self):
+        return self.count
+
+    def set_num_threads(self, count):
+        self.count = count
+
+
+def test_limits_that_belong_to_a_thread_hold_in_the_pool_and_are_put_back(monkeypatch):
+    blas, seen = PerThreadBlas(), []
+    monkeypatch.setattr(threads, "_libraries", lambda: [(blas, False)])
+    monkeypatch.setattr(threads, "_this_thread", threading.local())
+    monkeypatch.setattr(threads, "_of_process", lambda: threads._Limits(is_per_thread=False))
+    monkeypatch.setattr(threads, "_pool", lambda process: Pool(2))
+    threads.share(lambda part, parts: seen.append(blas.count), 3)
+    assert (seen, blas.count) == ([1, 1, 1], 8)
+
+    def overlapping():
+        with threads.limit_blas(3):
+            seen.append(blas.count)
+        seen.append(blas.count)
+
+    with threads.limit_blas(2):
+        (other := threading.Thread(target=overlapping)).start()
+        other.join()
+    assert (seen[3:], blas.count) == ([3, 8], 8)
+
+
+@pytest.mark.parametrize("has_solved", [False, True])
+def test_a_thread_may_outlive_the_main_one(has_solved):
+    code = f"""
+        import threading, hybridopt
+        def work():
+            problem = hybridopt.models.random_sdp(60, 400)
+            print(hybridopt.solve(problem, "ipm", threads=2).status)
+            print(hybridopt.solve_batch([hybridopt.models.random_maxcut(4)], progress=False)[0]["status"])
+        if {has_solved}:
+            work()
+        threading.Thread(target=lambda: threading.main_thread().join() or work()).start()
+    """
+    assert said(code).split() == ["optimal"] * (4 if has_solved else 2)
 
 
 @pytest.mark.parametrize("method", ["auto", "ipm", "inexact", "sdpcut", "conic", "blockdecomp"])
