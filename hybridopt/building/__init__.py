@@ -1,0 +1,1 @@
+"""Building the package. Nothing imports this when it runs."""

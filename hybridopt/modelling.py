@@ -1,0 +1,123 @@
+"""Solving for a modelling language, which wants one conclusion about its model."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .conic.data import ConicData
+from .conic.problem import Conic
+from .engine import pipeline
+from .engine.monitor import Run
+from .engine.result import DEFAULT_TOL, Result, Status
+from .reporting.log import showing
+from .reporting.text import print_summary
+
+# A variable on a curved boundary has half the digits of the objective, so a small model gets a few more steps.
+_FINER_TOL = 1e-9
+_SMALL = 20_000  # nonzeros, up to which those steps cost little
+
+
+class Conclusion(StrEnum):
+    """The values are CVXPY's statuses."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INFEASIBLE_OR_UNBOUNDED = "infeasible_or_unbounded"
+    NEARLY_OPTIMAL = "optimal_inaccurate"
+    SEEMS_INFEASIBLE = "infeasible_inaccurate"
+    SEEMS_UNBOUNDED = "unbounded_inaccurate"
+    LIMIT = "user_limit"
+    FAILED = "solver_error"
+
+
+class Answer(NamedTuple):
+    conclusion: Conclusion
+    x: Floats
+    objective: float
+    result: Result
+
+    def shortfall(self) -> str:
+        """Say why there is no verdict, and what to try."""
+        result = self.result
+        found = f"{result.method} ended '{result.status}' after {result.iterations} iterations"
+        remark = f" ({result.notes[-1]})" if result.notes else ""
+        if self.conclusion is Conclusion.LIMIT:
+            advice = "Raise time_limit or max_iter"
+        else:
+            advice = (
+                "Try units that bring the data and the solution near 1, bounds on the variables, "
+                "a larger tol, or another method"
+            )
+        return f"{found}, with an error of {result.verdict.error:.1e} at its best point{remark}. {advice}"
+
+
+def solve_model(
+    problem: Conic,
+    settings: Mapping[str, Any],
+    verbose: bool,
+    start: Any = None,
+    notes: Iterable[str] = (),
+    aim: float | None = None,
+) -> Answer:
+    """`settings` has the method, the tolerance, the limits and the method's options, each of them optional.
+
+    `aim` is an error to go on towards, if the settings have no tolerance.
+    """
+    options, data = dict(settings), problem.conic
+    method, tol = options.pop("method", "auto"), options.pop("tol", None)
+    limits = [options.pop(key, None) for key in ("time_limit", "max_iter", "threads")]
+    run = pipeline.new_run(DEFAULT_TOL if tol is None else tol, *limits)
+    is_curved = data.P.nnz or not np.all(data.cones.is_linear | data.cones.is_matrix)
+    if tol is None:
+        run.aim = _FINER_TOL if is_curved and data.A.nnz <= _SMALL else aim
+    with showing(run) if verbose else nullcontext():
+        for text in notes:
+            run.note(text)
+        answer = _answer(pipeline.execute(run, problem, method, options, start), run)
+        if answer.conclusion is Conclusion.UNBOUNDED:
+            answer = answer._replace(conclusion=_unbounded_unless_infeasible(run, data, method, options))
+    if verbose:
+        print_summary(answer.result)
+    if run.halted is Status.INTERRUPTED:  # a caller's loop would go on after a mere status
+        raise KeyboardInterrupt
+    return answer
+
+
+def _answer(result: Result, run: Run) -> Answer:
+    findings = result.verdict.findings
+    if result.status is not Status.OPTIMAL and findings is not None and findings.x is not None:
+        # Facial reduction proves this x optimal, where no multipliers do.
+        return Answer(Conclusion.OPTIMAL, findings.x, findings.primal_value, result)
+    return Answer(_conclusion(result, run), result.x, result.objective, result)
+
+
+def _conclusion(result: Result, run: Run) -> Conclusion:
+    if result.status is Status.OPTIMAL:
+        return Conclusion.OPTIMAL
+    if result.certificate_error is not None:
+        return Conclusion.INFEASIBLE if result.status is Status.PRIMAL_INFEASIBLE else Conclusion.UNBOUNDED
+    if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
+        return Conclusion.LIMIT
+    if run.suspected is not None:
+        is_primal = run.suspected is Status.PRIMAL_INFEASIBLE
+        return Conclusion.SEEMS_INFEASIBLE if is_primal else Conclusion.SEEMS_UNBOUNDED
+    # An inaccurate answer counts as a solution, so it must have half of the digits asked for.
+    return Conclusion.NEARLY_OPTIMAL if result.verdict.error <= math.sqrt(run.tol) else Conclusion.FAILED
+
+
+def _unbounded_unless_infeasible(run: Run, data: ConicData, method: str, options: dict[str, Any]) -> Conclusion:
+    """A ray proves nothing of a problem that has no feasible point."""
+    left = None if run.time_limit is None else max(run.time_limit - run.seconds, 1e-9)
+    second = pipeline.new_run(run.tol, left, run.max_iter, run.threads)
+    problem = Conic.of(ConicData.of(np.zeros(len(data.q)), data.A, data.b, data.cones))
+    found = _answer(pipeline.execute(second, problem, method, options), second).conclusion
+    run.halted = second.halted
+    if found in (Conclusion.OPTIMAL, Conclusion.NEARLY_OPTIMAL):
+        return Conclusion.UNBOUNDED
+    return found if found is Conclusion.INFEASIBLE else Conclusion.INFEASIBLE_OR_UNBOUNDED
