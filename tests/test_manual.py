@@ -42,8 +42,9 @@ def code(path):
 )
 def test_code_runs(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if "cvxpy" in code(path):
-        pytest.importorskip("cvxpy")
+    for language in ("cvxpy", "picos"):
+        if language in code(path):
+            pytest.importorskip(language)
     try:
         exec(compile(code(path), str(path), "exec"), {"__name__": "__main__"})
     except MissingExtraError as missing:

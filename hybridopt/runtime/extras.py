@@ -4,7 +4,13 @@ from importlib.util import find_spec
 
 from ..errors import MissingExtraError
 
-_MODULES = {"cvxpy": ("cvxpy",), "dask": ("dask", "distributed"), "mat73": ("h5py",), "plot": ("matplotlib",)}
+_MODULES = {
+    "cvxpy": ("cvxpy",),
+    "dask": ("dask", "distributed"),
+    "mat73": ("h5py",),
+    "picos": ("picos",),
+    "plot": ("matplotlib",),
+}
 
 
 def require(extra: str) -> None:
