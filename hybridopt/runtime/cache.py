@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from . import compiling
@@ -111,12 +112,16 @@ class KernelCache(NullCache):
     def _read(self, name: str, context: Any) -> Any:
         for folder in _folders():
             with suppress(Exception):  # a missing or damaged file costs one compilation
-                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))  # noqa: SLF001
+                content = (folder / name).read_bytes()
+                # Numba's table of implementations takes 0.2 s to load. Only hashing links to a symbol from it.
+                if b"_numba_hashsecret" in content:
+                    context.refresh()
+                return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """On a miss, wait for any process that is compiling the same, and keep the others waiting meanwhile."""
-        target_context.refresh()
+        rtsys.initialize(target_context)
         if (loaded := self._read(name := self._name(_digest(_spelt(sig))), target_context)) is not None:
             return loaded
         compiling.announce()

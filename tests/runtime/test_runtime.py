@@ -64,6 +64,11 @@ def test_the_cache_follows_constants_and_callees_in_other_files(project):
         assert said(REPORT.format(""), project) == f"{offset + factor}.0 1"
 
 
+def test_a_kernel_that_hashes_loads_too(project):
+    (project / "constants.py").write_text(CONSTANTS.format(10, "len({str(int(x)), 'b'})"))
+    assert [said(REPORT.format(""), project) for _ in range(2)] == ["12.0 1", "12.0 0"]
+
+
 def test_a_file_that_changes_after_its_import_leaves_no_stale_code(project):
     edit = f"open('constants.py', 'w').write({CONSTANTS.format(10, 5)!r})"
     assert [said(REPORT.format(step), project) for step in (edit, "")] == ["12.0 1", "15.0 1"]
