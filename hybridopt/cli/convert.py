@@ -22,12 +22,8 @@ def run(arguments: argparse.Namespace) -> int:
     require_writable(arguments.output, inputs=[arguments.file])
     problem = formats.read(arguments.file)
     formats.write(problem, arguments.output)
-    if isinstance(problem, SDP | Conic):
-        is_dual = getattr(problem, "is_standard", False) != (ending(arguments.output) == ".mat")
-        loses_sense = getattr(problem, "sense", 1.0) < 0 and ending(arguments.output) in formats.SDP_ENDINGS
-        if is_dual != loses_sense:
-            cause = (
-                "SeDuMi's primal is the dual of SDPA's and CBF's" if is_dual else "this format can only minimise"
-            )
-            complain(f"note: {cause}, so the optimal value changes sign")
+    # SeDuMi's file of a maximisation is the dual of its negative, which has the same value.
+    is_minimised = isinstance(problem, SDP | Conic) and problem.convention.sense > 0
+    if is_minimised and problem.convention.is_standard != (ending(arguments.output) == ".mat"):
+        complain("note: SeDuMi's primal is the dual of SDPA's and CBF's, so the optimal value changes sign")
     return 0

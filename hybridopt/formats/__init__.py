@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import warnings
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..storage.containers import container
 from ..storage.source import PathLike, Source, ending, load
 from . import cbf
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from ..conic.sdp.problem import SDP
     from ..engine.problem import Problem
 
-SDP_ENDINGS = (".mat", ".dat-s", ".dat")  # for which a conic problem is lifted
+_SDP_ENDINGS = (".mat", ".dat-s", ".dat")  # for which a conic problem is lifted
 
 
 def read(path: PathLike) -> Any:
@@ -80,7 +81,7 @@ def write(problem: Problem, path: PathLike) -> None:
         raise InputError(
             f"cannot write {os.fspath(path)}: an SDP goes to an SDPA file (.dat-s), to .mat or to .cbf"
         )
-    if ending(path) == ".cbf" or (isinstance(problem, Conic) and ending(path) not in SDP_ENDINGS):
+    if ending(path) == ".cbf" or (isinstance(problem, Conic) and ending(path) not in _SDP_ENDINGS):
         from ..conic.transforms.to_conic import conic_form
         from .cbf import writing
 
@@ -93,7 +94,10 @@ def write(problem: Problem, path: PathLike) -> None:
         return sedumi.write(sdp, path)
     from . import sdpa
 
-    return sdpa.write(sdp, path)
+    sdpa.write(sdp, path)
+    if problem.convention.sense < 0:
+        cause = "this format can only minimise, so the optimal value changes sign"
+        warnings.warn(f"{os.fspath(path)}: {cause}", InputWarning, stacklevel=2)
 
 
 def _as_lmi(problem: Conic, path: PathLike) -> SDP:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import hybridopt
 from hybridopt import InputError, cones
+from hybridopt.errors import InputWarning
 from hybridopt.formats import Source, parse
 from tests.conic_support import planted_conic
 from tests.plugins.test_conic import products, seeds
@@ -104,10 +105,15 @@ def test_every_section(method):
         ("@1:POW 4", [2, 4, 3], 3**4 / 2 / 4**2),
         ("@1:POW* 5", [1, 2, 3, 4], 5**4 / 4 / 4**2 / 4),
         ("@1:POW 3", [1, 2], 0),
+        ("GMEANABS 2", [-3], 3),
+        ("GMEANABS 3", [2, -4], 8),
+        ("GMEANABS 4", [2, 4, -4], 8),
+        ("GMEANABS* 4", [2, 4, 6], 1),
         ("SVECPSD 6", [0, 3 * np.sqrt(2), 1, 0, 2], 4.5),
     ],
 )
 @pytest.mark.parametrize("in_rows", [False, True])
+@pytest.mark.filterwarnings("ignore:.*QICS")
 def test_the_least_first_entry_of_each_cone(cone, fixed, least, in_rows):
     n, powers = len(fixed) + 1, "".join(f"{name}CONES\n2 5\n2\n1\n3\n3\n1\n1\n2\n" for name in ("POW", "POW*"))
     rows = [f"{i} {i + 1} 1" for i in range(n - 1)] + [f"{n - 1 + i} {i} 1" for i in range(n)] * in_rows
@@ -185,6 +191,28 @@ def test_a_damaged_file_is_read_or_refused_in_plain_text(at, length, patch):
 )
 def test_line_ends_and_encodings(encode):
     assert (parsed(encode(TEXT)).A != parsed(TEXT).A).nnz == 0
+
+
+@pytest.mark.parametrize("mark", '#%*"')
+def test_a_leading_comment(mark):
+    assert hybridopt.solve(parsed(mark + TEXT[1:])).objective == hybridopt.solve(parsed(TEXT)).objective
+
+
+def test_a_packed_matrix_variable_warns_of_the_other_order(recwarn):
+    parsed("VER\n4\nOBJSENSE\nMIN\nVAR\n3 1\nSVECPSD 3")  # the two orders agree
+    assert not recwarn
+    with pytest.warns(InputWarning, match="QICS writes it along the rows"):
+        parsed("VER\n4\nOBJSENSE\nMIN\nVAR\n6 1\nSVECPSD 6")
+
+
+@pytest.mark.parametrize("name", ["a.cbf", "a.dat-s", "a.dat.gz", "a.mat", "a.txt"])
+def test_a_change_of_a_maximum_s_sign_is_told(cli, tmp_path, recwarn, name):
+    (source := tmp_path / "max.cbf").write_text(TEXT.replace("OBJBCOORD\n7", ""))
+    code, _, err = cli("convert", source, tmp_path / name)
+    before, after = (hybridopt.solve(hybridopt.read(path)).objective for path in (source, tmp_path / name))
+    assert (code, after) == (0, pytest.approx(-before if "changes sign" in err else before, rel=1e-5))
+    hybridopt.write(hybridopt.read(source), tmp_path / name)
+    assert ["changes sign" in str(item.message) for item in recwarn] == [True] * bool(err)
 
 
 def test_command_line(cli, tmp_path):

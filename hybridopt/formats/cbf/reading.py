@@ -5,6 +5,7 @@ VAR and PSDVAR, in that order, without the free ones.
 """
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,17 @@ from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.problem import Conic
+from hybridopt.errors import InputWarning
 from hybridopt.runtime import memory
 from hybridopt.storage.source import Source
 
 from .sections import Domain, Sections
 
 _BYTES_A_ROW = 200
+_TWO_ORDERS = (
+    "SVECPSD under VAR is read as the standard says, down the columns of the lower triangle; QICS writes it along "
+    "the rows, so a file from QICS states another problem here: have QICS write an SDPA file instead"
+)
 KINDS = {
     "L=": Kind.ZERO,
     "L+": Kind.NONNEGATIVE,
@@ -81,6 +87,8 @@ def _cones(domains: list[Domain]) -> tuple[Product, Any]:
 
 def parse(source: Source) -> Conic:
     file = Sections(source)
+    if any(domain.name == "SVECPSD" and _size(domain) > 2 for domain in file.domains["VAR"]):
+        warnings.warn(f"{source.name}: {_TWO_ORDERS}", InputWarning, stacklevel=2)
     scalars, constraints = file.count("VAR"), file.count("CON")
     in_matrices = sum(float(np.sum(orders**2.0)) for orders in file.orders.values()) / 2
     memory.require(_BYTES_A_ROW * (scalars + constraints + in_matrices), f"reading {source.name}")

@@ -8,12 +8,14 @@ import numpy as np
 
 from hybridopt.arrays import Floats, Ints
 from hybridopt.engine.options import suggestion
+from hybridopt.runtime import memory
 from hybridopt.storage.numbers import NumberLines
 from hybridopt.storage.source import Source
 
 from ..sdpa import MAX_INDEX
 
 _NEWEST = 4
+_BYTES_AN_EXPONENT = 8
 # The indices on a line of each section of coordinates, which ends in a value.
 INDICES = {
     "OBJFCOORD": ("matrix variable", "row", "column"),
@@ -29,7 +31,7 @@ _REFUSED = {
     "INT": "integer variables are not supported; remove this section to solve the continuous relaxation",
     "CHANGE": "a file with a sequence of problems is not supported; keep the part before this line",
 }
-_LEAST_LENGTHS = {"F": 1, "L+": 1, "L-": 1, "L=": 1, "Q": 1, "QR": 2, "SVECPSD": 1}
+_LEAST_LENGTHS = {"F": 1, "L+": 1, "L-": 1, "L=": 1, "Q": 1, "QR": 2, "SVECPSD": 1, "GMEANABS": 2, "GMEANABS*": 2}
 _THREE = ("EXP", "EXP*")
 _REST_OF_LINE = re.compile(rb"[^\r\n#]*")
 
@@ -160,6 +162,9 @@ class Sections:
         is_triangle = name != "SVECPSD" or math.isqrt(8 * length + 1) ** 2 == 8 * length + 1
         if length < _LEAST_LENGTHS.get(name, 1) or (name in _THREE and length != 3) or not is_triangle:
             raise self._lines.error(line, f"a cone {name} cannot have the length {length}")
+        if name.startswith("GMEANABS"):  # a power cone with equal exponents, and one entry under the mean
+            memory.require(_BYTES_AN_EXPONENT * length, f"reading {self._lines.source.name}")
+            return Domain(name.replace("GMEANABS", "POW"), length, (1 / (length - 1),) * (length - 1))
         if index is None:
             return Domain(name, length)
         if int(index) >= len(self._parameters[name]):
