@@ -1,12 +1,12 @@
-"""hybridopt as a CVXPY solver: `problem.solve(solver=HybridOpt(), method="ipm")`."""
+"""hybridopt as a CVXPY solver: after this import, `problem.solve(solver="HYBRIDOPT")` works."""
 
 from ..runtime import extras
 
 extras.require("cvxpy")
 
+from .hooks import as_default, register  # noqa: E402
 from .interface import HybridOpt  # noqa: E402
-from .methods import register  # noqa: E402
 
-__all__ = ["HybridOpt"]
+__all__ = ["HybridOpt", "as_default"]
 
-register(HybridOpt())
+register()

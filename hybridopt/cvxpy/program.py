@@ -4,6 +4,7 @@ CVXPY gives a PSD constraint of order n as n^2 rows, of which the symmetric part
 real `[[P, -Q], [Q, P]]`. Averaging the rows that must be equal gives our coordinates.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,15 @@ from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector
 from .rounding import Reading, Sources
 
+_NO_BOUND = 1e20  # what other solvers and their users write for infinity
+_LARGE_UNITS = 1e10  # coefficients from this size on show that such a constant is meant as it is
+
 
 class ConeProgram:
     def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any, sources: Sources) -> None:
-        linear, is_void = dims.zero + dims.nonneg, np.isposinf(b)  # as in `x <= inf`
-        is_void[: dims.zero] = is_void[linear:] = False
-        b, A = real_vector(np.where(is_void, 1.0, b), "a constraint"), real_matrix(A, "a constraint")
+        A = real_matrix(A, "a constraint")
+        is_void = _are_void(A, b, slice(dims.zero, dims.zero + dims.nonneg))
+        huge, b = np.sum(is_void & np.isfinite(b)), real_vector(np.where(is_void, 1.0, b), "a constraint")
         if is_void.any():
             A = sp.diags_array(1.0 * ~is_void) @ A
         before = Product.of(
@@ -46,11 +50,25 @@ class ConeProgram:
         P = None if P is None else (P + P.T) / 2
         literal = checked_data(real_vector(q, "the objective"), A, b, Product.joined(before, matrices, after), P)
         self.reading = Reading(literal, sources)
-        self.problem = Conic.of(self.reading.problem)
+        self.notes = [f"{huge} bounds of {_NO_BOUND:g} or more stand for none"] if huge else []
+        data = self.reading.problem
+        if self.reading.count:
+            self.notes.append(f"{self.reading.count} entries of the constraints are rounding, and count as zero")
+            data = replace(data, is_nearly_convex=literal.is_nearly_convex)
+        self.problem = Conic.of(data)
 
     def multipliers(self, y: Floats) -> Floats:
         """Return the multiplier of each of CVXPY's rows."""
         return y if self._map is None else self._map.T @ y
+
+
+def _are_void(A: Any, b: Floats, inequalities: slice) -> Flags:
+    """Find the rows like `x <= inf` and `x <= 1e20`."""
+    is_void = np.zeros(len(b), dtype=bool)
+    is_void[inequalities] = b[inequalities] >= _NO_BOUND
+    if is_void.any():
+        is_void &= np.isposinf(b) | (abs(A) @ np.ones(A.shape[1]) < _LARGE_UNITS)
+    return is_void
 
 
 def _places(orders: Ints) -> tuple[Ints, Ints, Ints]:
