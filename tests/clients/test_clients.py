@@ -30,9 +30,9 @@ def statuses(monkeypatch):
 
 def test_pepit(statuses):
     """Drori and Teboulle: after n steps of gradient descent, the worst gap is 1 / (4 n + 2)."""
-    pepit = pytest.importorskip("PEPit")
+    pepit, functions = pytest.importorskip("PEPit"), pytest.importorskip("PEPit.functions")
     problem = pepit.PEP()
-    f = problem.declare_function(pepit.functions.SmoothConvexFunction, L=1)
+    f = problem.declare_function(functions.SmoothConvexFunction, L=1)
     best, x = f.stationary_point(), problem.set_initial_point()
     problem.set_initial_condition((x - best) ** 2 <= 1)
     for _ in range(4):
