@@ -71,14 +71,17 @@ def _report(error: Exception) -> None:
     print(f"hybridopt: some kernels will be compiled on first use instead: {error}", file=sys.stderr)
 
 
-def _installed_compiler() -> list[str]:
+def _search_path() -> list[str]:
     """pip builds with the newest Numba, but keeps one that is installed. The kernels must fit that one."""
     site = [sysconfig.get_path("platlib")]
-    return site if all(PathFinder.find_spec(name, site) for name in ("numba", "scipy")) else []
+    if not all(PathFinder.find_spec(name, site) for name in ("numba", "scipy")):
+        return sys.path
+    # pip hides the installed packages from a build through a `sitecustomize` of its own.
+    return site + [folder for folder in sys.path if not Path(folder, "sitecustomize.py").exists()]
 
 
 def _compile(unpacked: Path) -> None:
-    search = [str(unpacked), *_installed_compiler(), *filter(None, [os.environ.get("PYTHONPATH")])]
+    search = [str(unpacked), *_search_path()]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(search), "OPENBLAS_NUM_THREADS": "1"}
     environment.pop("NUMBA_CACHE_DIR", None)
     try:
