@@ -10,7 +10,8 @@ from hybridopt.arrays import Floats, Ints, Matrix, Sparse
 from hybridopt.errors import InputError
 from hybridopt.validate import is_sparse, nonzeros, real_matrix, real_vector, symmetric_matrix
 
-from ..data import ConicData, is_semidefinite
+from ..convexity import needs_rounding
+from ..data import ConicData
 
 
 class Values(NamedTuple):
@@ -84,8 +85,7 @@ class Pattern:
             entries = places.entries(real_matrix(given, name))
         if name == "A":
             return entries
-        if not is_semidefinite(P := sp.csr_array(symmetric_matrix(places.matrix(entries), "P"))):
-            raise InputError("P is not positive semidefinite, so the problem is not convex")
+        needs_rounding(P := sp.csr_array(symmetric_matrix(places.matrix(entries), "P")))  # refuses a nonconvex one
         return places.entries(P)
 
     def values_of(self, data: ConicData) -> Values | None:
