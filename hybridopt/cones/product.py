@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Ints, pointers, ranges
-from ..runtime.memo import remembered, sized
 from .kinds import Kind
 
 _NO_EXPONENTS = np.zeros(0)
@@ -100,7 +99,7 @@ class Product(NamedTuple):
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Repeat one value a cone for each of its coordinates."""
-        return np.repeat(values, self.lengths)
+        return values.repeat(self.lengths)
 
     def take(self, which: Flags | Ints) -> "Product":
         return Product.of(self.kinds[which], self.sizes[which], self.alphas[which], self.exponents)
@@ -118,7 +117,6 @@ class Product(NamedTuple):
         lost = np.diff(pointers(dropped)[self.starts])
         return self.resized(self.sizes - lost)
 
-    @remembered(lambda self, coordinates=None: (self, sized(self.length), coordinates))
     def entries(self, coordinates: Ints | None = None) -> tuple[Ints, Ints, Flags]:
         """Return the row and column in its matrix of each coordinate, or of some, and whether it is imaginary.
 
@@ -128,19 +126,14 @@ class Product(NamedTuple):
             coordinates, cone = np.arange(self.length), self.by_row(np.arange(len(self.kinds)))
         else:
             cone = np.searchsorted(self.starts, coordinates, side="right") - 1
-        place, is_real, is_complex = (
-            coordinates - self.starts[cone],
-            self.kinds[cone] == Kind.PSD,
-            self.kinds[cone] == Kind.HERMITIAN,
-        )
-        row, col = place.copy(), place.copy()
-        row[is_real] = (np.sqrt(8.0 * place[is_real] + 1) - 1) // 2
-        col[is_real] -= row[is_real] * (row[is_real] + 1) // 2
-        row[is_complex] = np.sqrt(place[is_complex])
-        col[is_complex], odd = np.divmod(place[is_complex] - row[is_complex] ** 2, 2)
-        imaginary = np.zeros(len(place), dtype=bool)
-        imaginary[is_complex] = odd
-        return row, col, imaginary
+        place, parts = coordinates - self.starts[cone], self.parts[cone]
+        if not parts.any():
+            return place, place.copy(), np.zeros(len(place), dtype=bool)
+        # Row r of a real matrix begins at `r (r + 1) / 2`, and that of a complex one at `r^2`.
+        roots = np.where(parts == 1, np.sqrt(2.0 * place + 0.25) - 0.5, np.sqrt(place)).astype(np.int64)
+        row = np.where(parts, roots, place)
+        within, is_complex = place - row - parts * (row * (row - 1) >> 1), parts >> 1
+        return row, np.where(parts, within >> is_complex, place), (within & is_complex).astype(bool)
 
     def coordinates(self, cone: Ints, row: Ints, col: Ints) -> Ints:
         """Return the coordinate of each entry with `row >= col`, or of its real part. This undoes `entries`."""
@@ -150,13 +143,11 @@ class Product(NamedTuple):
             places = np.where(is_complex[cone], row**2 + 2 * col, places)
         return self.starts[cone] + places
 
-    @remembered(lambda self: (self, sized(self.length)))
     def lines(self) -> tuple[Ints, Ints]:
         """Return two numbers for each coordinate. Multiplying it by `d[first] * d[second]` keeps the cones.
 
         They stand for its row and column in a matrix, for itself in a linear cone, and otherwise for its cone.
         """
-        row, col, _ = self.entries()
-        own = self.is_matrix | self.is_linear
-        first, has_own = self.by_row(pointers(np.where(own, self.sizes, 1))[:-1]), self.by_row(own)
+        (row, col, _), lengths, own = self.entries(), self.lengths, self.is_matrix | self.is_linear
+        first, has_own = pointers(np.where(own, self.sizes, 1))[:-1].repeat(lengths), own.repeat(lengths)
         return first + row * has_own, first + col * has_own
