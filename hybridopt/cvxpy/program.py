@@ -21,6 +21,7 @@ from ..conic.transforms.sparse import without_noise
 from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector
 from .rounding import Reading, Sources
+from .squares import with_rotated_squares
 
 _NO_BOUND = 1e20  # what other solvers and their users write for infinity
 _LARGE_UNITS = 1e10  # coefficients from this size on show that such a constant is meant as it is
@@ -51,7 +52,7 @@ class ConeProgram:
         literal = checked_data(real_vector(q, "the objective"), A, b, Product.joined(before, matrices, after), P)
         self.reading = Reading(literal, sources)
         self.notes = [f"{huge} bounds of {_NO_BOUND:g} or more stand for none"] if huge else []
-        data = self.reading.problem
+        data, self._turn = with_rotated_squares(self.reading.problem)
         if literal.is_nearly_convex:
             data = replace(data, is_nearly_convex=True)
         if self.reading.count:
@@ -60,6 +61,7 @@ class ConeProgram:
 
     def multipliers(self, y: Floats) -> Floats:
         """Return the multiplier of each of CVXPY's rows."""
+        y = y if self._turn is None else self._turn @ y
         return y if self._map is None else self._map.T @ y
 
 
