@@ -20,6 +20,7 @@ from .reporting.text import print_summary
 # A variable on a curved boundary has half the digits of the objective, so a small model gets a few more steps.
 _FINER_TOL = 1e-9
 _SMALL = 20_000  # nonzeros, up to which those steps cost little
+_HUGE = 1e5  # the size of a slack in natural units
 
 
 class Conclusion(StrEnum):
@@ -80,8 +81,8 @@ def solve_model(
         for text in notes:
             run.note(text)
         answer = _answer(pipeline.execute(run, problem, method, options, start), run)
-        if answer.conclusion is Conclusion.UNBOUNDED:
-            answer = answer._replace(conclusion=_unbounded_unless_infeasible(run, data, method, options))
+        if answer.conclusion is Conclusion.UNBOUNDED or _may_be_infeasible(answer):
+            answer = _with_feasibility(answer, run, data, method, options)
     if verbose:
         print_summary(answer.result)
     if run.halted is Status.INTERRUPTED:  # a caller's loop would go on after a mere status
@@ -111,13 +112,26 @@ def _conclusion(result: Result, run: Run) -> Conclusion:
     return Conclusion.NEARLY_OPTIMAL if result.verdict.error <= math.sqrt(run.tol) else Conclusion.FAILED
 
 
-def _unbounded_unless_infeasible(run: Run, data: ConicData, method: str, options: dict[str, Any]) -> Conclusion:
-    """A ray proves nothing of a problem that has no feasible point."""
-    left = None if run.time_limit is None else max(run.time_limit - run.seconds, 1e-9)
-    second = pipeline.new_run(run.tol, left, run.max_iter, run.threads)
-    problem = Conic.of(ConicData.of(np.zeros(len(data.q)), data.A, data.b, data.cones))
-    found = _answer(pipeline.execute(second, problem, method, options), second).conclusion
-    run.halted = second.halted
-    if found in (Conclusion.OPTIMAL, Conclusion.NEARLY_OPTIMAL):
-        return Conclusion.UNBOUNDED
-    return found if found is Conclusion.INFEASIBLE else Conclusion.INFEASIBLE_OR_UNBOUNDED
+def _may_be_infeasible(answer: Answer) -> bool:
+    """A weakly infeasible problem has no ray, and points that miss it by ever less as they grow."""
+    is_open = answer.conclusion in (Conclusion.NEARLY_OPTIMAL, Conclusion.FAILED)
+    return is_open and answer.result.verdict.sizes[0] > _HUGE
+
+
+def _with_feasibility(answer: Answer, run: Run, data: ConicData, method: str, options: dict[str, Any]) -> Answer:
+    """Solve without the objective too. A ray proves nothing of a problem that has no feasible point."""
+    bare = answer
+    if data.q.any() or data.P.nnz:
+        left = None if run.time_limit is None else max(run.time_limit - run.seconds, 1e-9)
+        second = pipeline.new_run(run.tol, left, run.max_iter, run.threads)
+        problem = Conic.of(ConicData.of(np.zeros(len(data.q)), data.A, data.b, data.cones))
+        bare, run.halted = _answer(pipeline.execute(second, problem, method, options), second), second.halted
+    is_doubtful = bare.conclusion is Conclusion.SEEMS_INFEASIBLE or _may_be_infeasible(bare)
+    if answer.conclusion is not Conclusion.UNBOUNDED:
+        if bare.conclusion is Conclusion.INFEASIBLE:
+            return bare
+        return answer._replace(conclusion=Conclusion.SEEMS_INFEASIBLE) if is_doubtful else answer
+    if bare.conclusion in (Conclusion.OPTIMAL, Conclusion.NEARLY_OPTIMAL) and not is_doubtful:
+        return answer
+    is_proved = bare.conclusion is Conclusion.INFEASIBLE
+    return answer._replace(conclusion=Conclusion.INFEASIBLE if is_proved else Conclusion.INFEASIBLE_OR_UNBOUNDED)

@@ -21,6 +21,7 @@ from .terms import Terms, terms_at
 
 _RESOLUTION = 0.1  # of the tolerance: rounding up to this lets a Cholesky factorisation stand for eigenvalues
 _REACHABLE = 1e-2  # of its floor: the least denominator that a DIMACS error may have for one row or column
+_BEYOND_PRECISION = 1e8  # times that denominator: a floor whose rounding alone exceeds the default tolerance
 
 
 class Subject(NamedTuple):
@@ -108,12 +109,17 @@ def measure(subject: Subject, x: Floats, y: Floats) -> Measures:
     )
 
 
+@inner
+def _is_reachable(scale: float, floors: Floats, units: NaturalUnits) -> bool:
+    return _largest(floors) <= scale * (_BEYOND_PRECISION if units.is_plain else 1 / _REACHABLE)
+
+
 @kernel
 def denominators(scale: float, floors: Floats, units: NaturalUnits) -> Floats:
     """Return those of a DIMACS error, raised for the rows whose units are too large for double precision."""
-    out = np.empty(len(floors))
+    out, is_kept = np.empty(len(floors)), _is_reachable(scale, floors, units)
     for i in range(len(out)):
-        out[i] = scale if units.is_plain else max(scale, _REACHABLE * floors[i])
+        out[i] = scale if is_kept else max(scale, _REACHABLE * floors[i])
     return out
 
 
@@ -142,7 +148,7 @@ def _outside(subject: Subject, found: Measures, whole: Floats, miss: float, dual
     scale, floors = (found.q_scale, terms.multiplier_floors) if dual else (found.b_scale, terms.row_floors)
     plain = _worst(problem, whole, np.ones(len(whole)), dual, tol * scale)
     weighted, units, least = plain / scale, terms.multipliers if dual else terms.rows, np.inf
-    if weighted > tol and not subject.units.is_plain and _REACHABLE * _largest(floors) > scale:
+    if weighted > tol and not _is_reachable(scale, floors, subject.units):
         weighted = _worst(
             problem, whole, _spread(problem, denominators(scale, floors, subject.units), dual), dual, tol
         )
