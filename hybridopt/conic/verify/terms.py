@@ -17,6 +17,8 @@ from ..nonzeros import Nonzeros, Triplets
 NOISE = 1e-14  # a linear constraint with no variable may miss by this: it is what rounding leaves of terms near 1
 _SIGNIFICANT = 1e-9  # of its natural unit; a smaller constant may be rounding, and says nothing of sizes
 _FINEST = 1e-2  # the share of a natural unit below which one small constant cannot push a floor
+_MOST_UNITS = 1e3  # of terms that count in full
+_ROUNDING_SHARE = 1e-5  # and the share of larger ones that counts
 
 
 class Terms(NamedTuple):
@@ -79,6 +81,12 @@ def _raise_floors(matrix: Triplets, resolutions: Floats, floors: Floats) -> None
         floors[i] = max(floors[i], abs(matrix.value[k]) * resolutions[matrix.col[k]])
 
 
+@inner
+def _capped(terms: float, unit: float, units: NaturalUnits) -> float:
+    """Huge terms that cancel excuse only their rounding. In plain data the DIMACS errors see to that."""
+    return terms if units.is_plain else min(terms, max(_MOST_UNITS * unit, _ROUNDING_SHARE * terms))
+
+
 @kernel
 def terms_at(problem: Nonzeros, units: NaturalUnits, x: Floats, y: Floats) -> Terms:
     """`problem` is a `rotated_view`, and so is y."""
@@ -102,7 +110,8 @@ def terms_at(problem: Nonzeros, units: NaturalUnits, x: Floats, y: Floats) -> Te
         kind = problem.cones.kinds[problem.cone[i]]
         if row_floors[i] == 0 and rows[i] <= NOISE and (kind == Kind.ZERO or kind == Kind.NONNEGATIVE):
             row_floors[i] = 1.0
-        rows[i], multipliers[i] = rows[i] + row_floors[i], abs(y[i]) + of_y[i]
+        rows[i] = _capped(rows[i], max(units.rows[i], abs(problem.b[i])), units) + row_floors[i]
+        multipliers[i] = abs(y[i]) + of_y[i]
     for j in range(n):
-        columns[j] += column_floors[j]
+        columns[j] = _capped(columns[j], max(of_columns[j], abs(problem.q[j])), units) + column_floors[j]
     return Terms(rows, columns, multipliers, row_floors, column_floors, of_y, units.objective * x_size * y_size)
