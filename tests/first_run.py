@@ -1,7 +1,6 @@
 """What a new user solves first. As a program it fails if that needs a kernel which `hybridopt compile` misses.
 
-`python first_run.py` checks an installed wheel, in which nothing may be compiled. With `--after-warming` it checks
-the source instead: it runs warming's jobs, and then nothing more may be compiled or loaded.
+`.ci/run` runs it on an installed wheel. In a clone, first remove `hybridopt/__kernels__` and compile.
 """
 
 import contextlib
@@ -18,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from hybridopt import cli, warming
+from hybridopt import cli
 from hybridopt.cvxpy import HybridOpt
 from hybridopt.runtime import jit
 
@@ -80,20 +79,15 @@ def solve_all():
         sweep.solve(solver=HybridOpt())
 
 
-def signatures(compiled_only):
+def compiled():
     kernels = [item for item in gc.get_objects() if issubclass(type(item), Dispatcher)]
-    return {
-        f"{kernel.__module__}.{kernel.__name__}{signature}"
-        for kernel in kernels
-        if isinstance(kernel._cache, jit.KernelCache)
-        for signature in (kernel.stats.cache_misses if compiled_only else kernel.signatures)
-    }
+    ours = [kernel for kernel in kernels if isinstance(kernel._cache, jit.KernelCache)]
+    assert any(kernel.stats.cache_hits for kernel in ours), "no kernel was built"
+    return [f"{item.__module__}.{item.__name__}{types}" for item in ours for types in item.stats.cache_misses]
 
 
 if __name__ == "__main__":
-    after_warming = sys.argv[1:] == ["--after-warming"]
-    warming.run(list(warming.JOBS) if after_warming else [])
-    before = signatures(compiled_only=False)
+    jit.interpreting.clear()
     warnings.simplefilter("ignore")
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -101,5 +95,5 @@ if __name__ == "__main__":
         contextlib.redirect_stdout(io.StringIO()),
     ):
         solve_all()
-    missed = sorted(signatures(compiled_only=not after_warming) - before)
+    missed = sorted(compiled())
     sys.exit("\n".join(["no job in hybridopt/warming.py reaches:", *missed]) if missed else 0)
