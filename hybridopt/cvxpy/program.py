@@ -52,9 +52,10 @@ class ConeProgram:
         self.reading = Reading(literal, sources)
         self.notes = [f"{huge} bounds of {_NO_BOUND:g} or more stand for none"] if huge else []
         data = self.reading.problem
+        if literal.is_nearly_convex:
+            data = replace(data, is_nearly_convex=True)
         if self.reading.count:
             self.notes.append(f"{self.reading.count} entries of the constraints are rounding, and count as zero")
-            data = replace(data, is_nearly_convex=literal.is_nearly_convex)
         self.problem = Conic.of(data)
 
     def multipliers(self, y: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .cache import KernelCache
+from .linking import LinkOnly
 
 if numba.config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, but hybridopt's kernels call LAPACK from compiled code; unset it")
@@ -19,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered and fused, which lets loops use SIMD. NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "nsz"}
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_SETTINGS, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
 interpreting = [60_000]  # the array entries that `set_up` may still interpret; none if it is empty
 
 # In a kernel, a cast that keeps Numba from compiling a callee again for a literal or an unsigned argument.
@@ -44,7 +46,7 @@ def strict_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It needs no Python wrapper, which saves compile time."""
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=True)(function)
+    return numba.njit(**_INNER, fastmath=_VECTOR_MATH, _nrt=True)(function)
 
 
 def strict_inner(function: Function) -> Function:
@@ -62,29 +64,39 @@ def tight_inner(function: Function) -> Function:
 
     If it returns a tuple of arrays, only tight code may call it: other code would release them.
     """
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=True)(
-        function
-    )
+    return numba.njit(**_INNER, fastmath=_VECTOR_MATH, _nrt=False, forceinline=True)(function)
 
 
-def view(function: Function) -> Function:
-    """Compile a helper that returns a slice as part of each caller, since tight code may not return one."""
+def inlined(function: Function) -> Function:
+    """Compile a function as part of each caller, and never by itself.
+
+    That suits one that returns a slice, which tight code may not, and a long one that has a single caller.
+    """
     return numba.njit(inline="always")(function)
 
 
 def tight_routine(function: Function) -> Function:
     """Like `tight_inner`, for code that is too long to copy into each caller. It may call code that allocates."""
-    return numba.njit(**_SETTINGS, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, _nrt=False, forceinline=False)(
-        function
-    )
+    return numba.njit(**_INNER, fastmath=_VECTOR_MATH, _nrt=False, forceinline=False)(function)
 
 
-def set_up(compiled: Function) -> Function:
+def from_python(routine: Function) -> Function:
+    """Return a kernel with the code of a `tight_routine`, which is compiled only if Python calls it."""
+    return tight_kernel(routine.py_func)  # type: ignore[attr-defined]
+
+
+def record(**fields: type) -> Callable[[], np.record]:
+    """Return a maker of zeroed scalars with these names, which kernels and Python can both change."""
+    kind = np.dtype((np.record, list(fields.items())), align=True)
+    return lambda: np.zeros(1, kind)[0]
+
+
+def set_up(function: Function) -> Function:
     """Mark a kernel that a solve calls a few times, and that needs no LAPACK.
 
     On small arrays the interpreter is done long before the compiler would be, so it runs those for a while.
     """
-    kernel: Any = compiled
+    kernel: Any = function
     is_on_disk = cache(kernel._cache.has_any)  # noqa: SLF001
 
     @wraps(kernel.py_func)
@@ -94,8 +106,14 @@ def set_up(compiled: Function) -> Function:
         interpreting[0] -= _size(arguments)
         return _interpreted(kernel)(*arguments)
 
+    call.compiled = kernel  # type: ignore[attr-defined]
     call.interpreted = partial(_interpreted, kernel)  # type: ignore[attr-defined]
     return call  # type: ignore[return-value]
+
+
+def compiled(function: Function) -> Function:
+    """Return the kernel of a `set_up` function, for other kernels to call."""
+    return getattr(function, "compiled", function)
 
 
 @cache
