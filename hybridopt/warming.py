@@ -118,6 +118,32 @@ def _small_models() -> None:
     _solve(Conic([1.0], np.zeros((0, 1)), [], [], P=[[1.0]]), "auto")
 
 
+def _large_schur_blocks() -> None:
+    """These are assembled by plans and on threads, outside the compiled loop."""
+    import numpy as np
+
+    from . import cones
+    from .conic.problem import Conic
+
+    for cone in (cones.PSD(40), cones.HermitianPSD(30)):
+        A, centre = np.random.default_rng(0).standard_normal((cone.length, 400)), cone.pack(np.eye(cone.size))
+        A *= np.abs(A) > 2
+        _solve(Conic(-A.T @ centre, A, centre, [cone]), "conic", max_iter=2)
+
+
+def _workspace() -> None:
+    import numpy as np
+
+    from . import cones
+    from .conic.problem import Conic
+    from .workspace import Workspace
+
+    for P in (None, np.eye(3)):
+        workspace = Workspace(Conic([2, 1, 0], -np.eye(3), [0, 1, 1], [cones.SecondOrder(3)], P=P))
+        workspace.solve(q=[3, 1, 1], b=[0, 1, 2], A=-2 * np.eye(3), P=P)
+        workspace.solve_many(q=[[2, 1, 0], [0, 1, 1]])
+
+
 def _nonlinear() -> None:
     import numpy as np
 
@@ -150,6 +176,8 @@ JOBS: dict[str, Callable[[], None]] = {
     "ttrs": _trust_regions,
     **{method: partial(_on_cones, method) for method in ("blockdecomp", "conic")},
     "small": _small_models,
+    "schur": _large_schur_blocks,
+    "workspace": _workspace,
 }
 
 

@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from hybridopt import cli
+from hybridopt import Conic, Workspace, cli, cones
 from hybridopt.cvxpy import HybridOpt
 from hybridopt.runtime import jit
 
@@ -77,6 +77,9 @@ def solve_all():
     sweep = cp.Problem(cp.Minimize(cp.norm(x - target)), [x >= 0, cp.sum(x) == 1])
     for target.value in np.eye(3) + 1:
         sweep.solve(solver=HybridOpt())
+    workspace = Workspace(Conic([1, 1], -np.eye(2), [1, 1], [cones.Nonnegative(2)]))
+    workspace.solve(b=[2, 1])
+    workspace.solve_many(b=np.random.default_rng(0).random((50, 2)))
 
 
 def compiled():

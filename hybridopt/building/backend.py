@@ -74,10 +74,9 @@ def _report(error: Exception) -> None:
 def _search_path() -> list[str]:
     """pip builds with the newest Numba, but keeps one that is installed. The kernels must fit that one."""
     site = [sysconfig.get_path("platlib")]
-    if not all(PathFinder.find_spec(name, site) for name in ("numba", "scipy")):
-        return sys.path
+    installed = site if all(PathFinder.find_spec(name, site) for name in ("numba", "scipy")) else []
     # pip hides the installed packages from a build through a `sitecustomize` of its own.
-    return site + [folder for folder in sys.path if not Path(folder, "sitecustomize.py").exists()]
+    return installed + [folder for folder in sys.path if not Path(folder, "sitecustomize.py").exists()]
 
 
 def _compile(unpacked: Path) -> None:
