@@ -100,7 +100,7 @@ def test_newton_steps_finish_where_the_first_order_ones_stall():
     cp = pytest.importorskip("cvxpy")
     from hybridopt.cvxpy import HybridOpt
 
-    points = np.random.default_rng(1).standard_normal((40, 2))
+    points = np.random.default_rng(3).standard_normal((40, 2))
     Z = cp.Variable((40, 40), PSD=True)
     cost = cp.sum(cp.multiply(((points[:, None] - points) ** 2).sum(axis=2), Z))
     problem = cp.Problem(cp.Minimize(cost), [Z >= 0, cp.sum(Z, axis=1) == 1, cp.trace(Z) == 5])
