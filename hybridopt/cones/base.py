@@ -13,6 +13,8 @@ from ..runtime.jit import inlined, tight_inner
 from .kinds import Kind, Traits
 from .product import Product
 
+_TOO_LARGE = 2**31  # a size that LAPACK's integers cannot hold
+
 # How a cone's H stands in the Newton system.
 ABSENT = 0  # it is zero
 DENSE = 1  # the lower triangle, row by row
@@ -70,8 +72,12 @@ class Cone(ABC):
     least_size: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
+        if type(self.size) is int and self.least_size <= self.size < _TOO_LARGE:  # a model may have a million
+            return
         label = f"the size of a {type(self).__name__} cone"
-        object.__setattr__(self, "size", checked(label, self.size, int, above=self.least_size - 1, below=2**31))
+        object.__setattr__(
+            self, "size", checked(label, self.size, int, above=self.least_size - 1, below=_TOO_LARGE)
+        )
 
     @classmethod
     def within(cls, cones: Product, k: int) -> Self:

@@ -128,6 +128,8 @@ class Power(Cone):
     needs = staticmethod(nonsymmetric.needs)
 
     def __post_init__(self) -> None:
+        if type(self.alpha) is float and 0 < self.alpha < 1:
+            return
         object.__setattr__(
             self, "alpha", checked("the alpha of a Power cone", self.alpha, float, above=0, below=1)
         )

@@ -12,6 +12,8 @@ def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         module = import_module(homes[name], package)
-        return module if module.__name__ == f"{package}.{name}" else getattr(module, name)
+        found = module if module.__name__ == f"{package}.{name}" else getattr(module, name)
+        setattr(import_module(package), name, found)  # a model may name a cone thousands of times
+        return found
 
     return find
