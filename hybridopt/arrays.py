@@ -21,8 +21,20 @@ EPSILON = float(np.finfo(np.float64).eps)
 def pointers(counts: Ints | Flags) -> Ints:
     """Return the start of each run of `counts` items, followed by the total."""
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
-    np.cumsum(counts, out=starts[1:])
+    np.add.accumulate(counts, out=starts[1:], dtype=np.int64)
     return starts
+
+
+def counts_of(starts: Ints) -> Ints:
+    """Undo `pointers`. On short arrays `np.diff` takes five times as long."""
+    return starts[1:] - starts[:-1]
+
+
+def inverse(order: Ints) -> Ints:
+    """Return the place of each item in a permutation."""
+    places = np.empty(len(order), dtype=np.int64)
+    places[order] = np.arange(len(order))
+    return places
 
 
 def for_kernels(values: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, Sparse
+from hybridopt.arrays import Floats, Ints, Sparse, counts_of
 from hybridopt.linalg.sparse import Rows
 from hybridopt.runtime.jit import tight_inner, tight_routine
 
@@ -18,7 +18,7 @@ def rows_of(matrix: Sparse) -> Rows:
 
 def row_of_each(starts: Ints) -> Ints:
     """Return the row of each nonzero."""
-    return np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])
+    return np.arange(len(starts) - 1).repeat(counts_of(starts))
 
 
 class Program(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, pointers, ranges
+from hybridopt.arrays import Floats, Ints, counts_of, pointers, ranges
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 from hybridopt.blocks.schur.dense import SchurAssembler
@@ -51,7 +51,7 @@ class ConeSchur:
         ranking = np.lexsort(
             (cliques.members, -loads, row_of_each(cliques.starts))
         )  # the kernels want the densest first
-        self.cliques, sizes = Cliques(cliques.starts, cliques.members[ranking]), np.diff(cliques.starts)
+        self.cliques, sizes = Cliques(cliques.starts, cliques.members[ranking]), counts_of(cliques.starts)
         offsets = pointers(sizes * sizes)
         table[:, PLACE], table[:, WIDTH], self.length = (
             offsets[table[:, BLOCK]],
@@ -134,7 +134,7 @@ def _collect(G: Rows, cones: Product, table: Ints, places: Ints, cliques: Clique
 
 def _shared(touched: Cliques, kinds: Ints) -> Ints | None:
     """Number the blocks, if some cones of one kind can share one that is smaller than theirs together."""
-    counts = touched.starts[1:] - touched.starts[:-1]
+    counts = counts_of(touched.starts)
     if (wide := np.count_nonzero(counts >= _SHARED_FROM)) < 2:
         return None
     group, is_member = np.arange(len(kinds)), np.zeros(touched.members.max() + 1, dtype=bool)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, pointers
+from hybridopt.arrays import Flags, Floats, Ints, counts_of, inverse, pointers
 from hybridopt.runtime import memory
 
 from . import numeric
@@ -40,12 +40,12 @@ class LDL:
         row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
         weak = np.zeros(size, dtype=bool) if weak is None else weak
         self._order, self._panels = analyse(minimum_degree(size, row, col, cliques, weak), row, col, cliques, weak)
-        position = self._position = np.argsort(self._order)
+        position = self._position = inverse(self._order)
         self._places = np.empty(len(row), dtype=np.int64)
         locate(self._panels, position, row, col, self._places)
-        members, home = position[cliques.members], np.repeat(np.arange(cliques.total), np.diff(cliques.starts))
+        members, home = position[cliques.members], np.repeat(np.arange(cliques.total), counts_of(cliques.starts))
         rising = np.lexsort((members, home))
-        squares = pointers(np.diff(cliques.starts) ** 2)
+        squares = pointers(counts_of(cliques.starts) ** 2)
         self._blocks = numeric.Blocks(cliques.starts, members[rising], rising - cliques.starts[home], squares)
         self._signs = np.zeros(size) if signs is None else signs[self._order].astype(np.float64)
         self._pivots = np.empty(size)
@@ -58,7 +58,7 @@ class LDL:
 
     @property
     def flops(self) -> float:
-        widths, heights = np.diff(self._panels.columns).astype(float), self._panels.heights
+        widths, heights = counts_of(self._panels.columns).astype(float), self._panels.heights
         return float(widths @ ((heights - widths / 2) ** 2 + widths**2 / 12))
 
     @property

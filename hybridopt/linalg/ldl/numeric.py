@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints
-from hybridopt.runtime.jit import tight_inner, tight_kernel
+from hybridopt.arrays import Floats, Ints, counts_of
+from hybridopt.runtime.jit import signed, tight_inner, tight_kernel
 
 from ..lapack import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
 from .ordering import NONE
@@ -13,7 +13,8 @@ from .symbolic import Panels
 
 _WIPED_OUT = 0.25  # of what a shift added; a pivot of known sign that is left with less is replaced
 _BATCH = 128  # columns of thin panels that are gathered for one product
-_BLAS_WIDTH = 4  # a thinner panel is quicker in plain loops
+_THIN = 4  # columns; a panel with no more is quicker column by column, in plain loops
+_SMALL = 200  # entries of a wider panel, up to which that factors it sooner than BLAS is called
 # Nanoseconds for an update of one entry by plain loops, for a multiplication in BLAS, and for a call.
 # Only their ratios matter, and only for speed.
 _SCATTER, _FLOP, _CALL = 0.8, 0.04, 120.0
@@ -59,7 +60,7 @@ class Factoring(NamedTuple):
 
 def workspace(panels: Panels) -> Workspace:
     count, size = len(panels.heights), len(panels.of_column)
-    widest, tallest = int(np.diff(panels.columns).max(initial=0)), int(panels.heights.max(initial=0))
+    widest, tallest = int(counts_of(panels.columns).max(initial=0)), int(panels.heights.max(initial=0))
     waiting, following, reached, local = (np.empty(n, dtype=np.int64) for n in (count, count, count, size))
     lengths = (size, widest**2, widest * tallest, _BATCH * tallest, _BATCH * widest)
     return Workspace(waiting, following, reached, local, *map(np.empty, lengths))
@@ -92,25 +93,35 @@ def _assemble(
 
 
 @tight_inner
+def _subtract(
+    depth: int, source: Floats, rows: Ints, hits: int, pivots: Floats, work: Workspace, width: int, target: Floats
+) -> None:
+    """`source` has the rows `rows` of an earlier panel, and the first `hits` of them are columns of the target."""
+    local, scaled, depth, width = work.local, work.scaled, np.uint64(depth), np.uint64(width)  # type: ignore[assignment]
+    for j in range(np.uint64(hits)):
+        column = np.uint64(local[np.uint64(rows[j])])
+        for t in range(depth):
+            scaled[t] = source[j * depth + t] * pivots[t]
+        for i in range(j, np.uint64(len(rows))):
+            total = 0.0
+            for t in range(depth):
+                total += source[i * depth + t] * scaled[t]
+            target[np.uint64(local[np.uint64(rows[i])]) * width + column] -= total
+
+
+@tight_inner
 def _update_by_loops(
     source: Floats, rows: Ints, hits: int, pivots: Floats, work: Workspace, width: int, target: Floats
 ) -> None:
-    """`source` has the rows `rows` of an earlier panel, and the first `hits` of them are columns of the target."""
-    depth, local, scaled = len(pivots), work.local, work.scaled
-    for j in range(hits):
-        column = target[local[np.uint64(rows[j])] :]
-        if depth == 1:
-            weight = source[j] * pivots[0]
-            for i in range(np.uint64(j), np.uint64(len(rows))):
-                column[np.uint64(local[np.uint64(rows[i])] * width)] -= weight * source[i]
-            continue
-        for t in range(depth):
-            scaled[t] = source[j * depth + t] * pivots[t]
-        for i in range(np.uint64(j), np.uint64(len(rows))):
-            total, at = 0.0, i * np.uint64(depth)
-            for t in range(np.uint64(depth)):
-                total += source[at + t] * scaled[t]
-            column[np.uint64(local[np.uint64(rows[i])] * width)] -= total
+    """Where the compiler knows the depth, it unrolls the innermost loops."""
+    if len(pivots) == 1:
+        _subtract(signed(1), source, rows, hits, pivots, work, width, target)
+    elif len(pivots) == 2:
+        _subtract(signed(2), source, rows, hits, pivots, work, width, target)
+    elif len(pivots) == 3:
+        _subtract(signed(3), source, rows, hits, pivots, work, width, target)
+    else:
+        _subtract(len(pivots), source, rows, hits, pivots, work, width, target)
 
 
 @tight_inner
@@ -175,32 +186,54 @@ def _apply_batch(work: Workspace, width: int, height: int, count: int, target: F
 
 
 @tight_inner
-def _factor_panel(
+def _regularised(pivot: float, sign: float, raise_by: float) -> tuple[float, int]:
+    """Also return 1 if it had to be replaced."""
+    pivot += sign * raise_by
+    if sign != 0.0 and sign * pivot <= _WIPED_OUT * raise_by:
+        return sign * max(raise_by, abs(pivot)), 1
+    return pivot, 0
+
+
+@tight_inner
+def _factor_thin(panel: Floats, rows: Ints, signs: Floats, pivots: Floats, terms: Floats, shift: float) -> int:
+    """Return how many pivots were replaced."""
+    width, height, replaced, one = np.uint64(len(pivots)), np.uint64(len(rows)), 0, np.uint64(1)
+    for t in range(width):
+        pivot, is_new = _regularised(panel[t * width + t], signs[t], shift * terms[np.uint64(rows[t])])
+        pivots[t], inverse, replaced = pivot, 1.0 / pivot, replaced + is_new
+        for j in range(t + one, width):
+            weight = panel[j * width + t] * inverse
+            for i in range(j, height):
+                panel[i * width + j] -= weight * panel[i * width + t]
+        for i in range(t + one, height):
+            entry = panel[i * width + t]
+            panel[i * width + t] = entry * inverse
+            terms[np.uint64(rows[i])] += abs(entry * entry * inverse)
+    return replaced
+
+
+@tight_inner
+def _factor_wide(
     panel: Floats, rows: Ints, signs: Floats, pivots: Floats, terms: Floats, inverse: Floats, shift: float
 ) -> int:
-    """Return how many pivots were replaced."""
     width, replaced = len(pivots), 0
     for i in range(len(rows)):
         line, known = panel[i * width :], min(i, width)
-        if i == width and width >= _BLAS_WIDTH:
+        if i == width:
             dtrsm(LEFT, UPPER, TRANSPOSED, UNIT, width, len(rows) - width, 1.0, panel, width, line, width)
-        if i < width or width < _BLAS_WIDTH:
-            for j in range(1, known):
-                total, earlier = 0.0, panel[j * width :]
-                for t in range(j):
-                    total += line[t] * earlier[t]
-                line[j] -= total
+        for j in range(1, known if i < width else 0):
+            total, earlier = 0.0, panel[j * width :]
+            for t in range(j):
+                total += line[t] * earlier[t]
+            line[j] -= total
         taken = size = 0.0
         for t in range(known):
             term = line[t] * line[t] * inverse[t]
             taken, size, line[t] = taken + term, size + abs(term), line[t] * inverse[t]
         terms[rows[i]] += size
         if i < width:
-            pivot, size = line[i] - taken, terms[rows[i]]
-            pivot += signs[i] * shift * size
-            if signs[i] != 0.0 and signs[i] * pivot <= _WIPED_OUT * shift * size:
-                pivot, replaced = signs[i] * max(shift * size, abs(pivot)), replaced + 1
-            pivots[i], inverse[i] = pivot, 1.0 / pivot
+            pivot, is_new = _regularised(line[i] - taken, signs[i], shift * terms[rows[i]])
+            pivots[i], inverse[i], replaced = pivot, 1.0 / pivot, replaced + is_new
     return replaced
 
 
@@ -262,9 +295,11 @@ def _factorise(
             for i in range(len(rows)):
                 work.local[rows[i]] = i
             _take_updates(panels, factor, pivots, work, p)
-        replaced += _factor_panel(
-            factor[panels.offsets[p] :], rows, signs[first:], pivots[first:end], work.terms, work.scaled, shift
-        )
+        panel, own = factor[panels.offsets[p] :], pivots[first:end]
+        if end - first <= _THIN or (end - first) * len(rows) <= _SMALL:
+            replaced += _factor_thin(panel, rows, signs[first:], own, work.terms, shift)
+        else:
+            replaced += _factor_wide(panel, rows, signs[first:], own, work.terms, work.scaled, shift)
         _queue(panels, work, p, end - first)
     return replaced
 
@@ -282,37 +317,47 @@ def refactor(
     return is_regular, replaced
 
 
+@tight_inner
+def _extent(panels: Panels, p: int | np.uint64) -> tuple[int, ...]:
+    """Return a panel's first column, width and height, and where its numbers and its rows begin."""
+    first, end = np.uint64(panels.columns[p]), np.uint64(panels.columns[p + np.uint64(1)])
+    height, at, top = np.uint64(panels.heights[p]), np.uint64(panels.offsets[p]), np.uint64(panels.row_starts[p])
+    return first, end - first, height, at, top  # type: ignore[return-value]
+
+
 @tight_kernel
 def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> None:
-    """Overwrite x with the solution of `L D L' solution = x`."""
-    for p in range(len(panels.heights)):
-        own, panel = x[panels.columns[p] : panels.columns[p + 1]], factor[panels.offsets[p] :]
-        rows, width = panels.rows[panels.row_starts[p] :], len(own)
-        if width == 1:
-            known = own[0]
-            for i in range(1, panels.heights[p]):
-                x[np.uint64(rows[i])] -= panel[i] * known
+    """Overwrite x with the solution of `L D L' solution = x`. Unsigned indices spare a test for each access."""
+    count, rows, one = np.uint64(len(panels.heights)), panels.rows, np.uint64(1)
+    for p in range(count):
+        first, width, height, at, top = _extent(panels, p)
+        if width <= _THIN:
+            for t in range(width):
+                known = x[first + t]
+                for i in range(t + one, height):
+                    x[np.uint64(rows[top + i])] -= factor[at + i * width + t] * known
             continue
-        for i in range(1, panels.heights[p]):
-            total, line = 0.0, panel[np.uint64(i * width) :]
-            for t in range(min(i, width)):
-                total += line[t] * own[t]
-            x[np.uint64(rows[i])] -= total
-    for i in range(len(x)):
-        x[i] /= pivots[i]
-    for p in range(len(panels.heights) - 1, -1, -1):
-        own, panel = x[panels.columns[p] : panels.columns[p + 1]], factor[panels.offsets[p] :]
-        rows, width = panels.rows[panels.row_starts[p] :], len(own)
-        if width == 1:
+        for i in range(one, height):
             total = 0.0
-            for i in range(1, panels.heights[p]):
-                total += panel[i] * x[np.uint64(rows[i])]
-            own[0] -= total
-            continue
-        for i in range(panels.heights[p] - 1, 0, -1):
-            known, line = x[np.uint64(rows[i])], panel[np.uint64(i * width) :]
             for t in range(min(i, width)):
-                own[t] -= line[t] * known
+                total += factor[at + i * width + t] * x[first + t]
+            x[np.uint64(rows[top + i])] -= total
+    for j in range(len(x)):
+        x[j] /= pivots[j]
+    for p in range(count):
+        first, width, height, at, top = _extent(panels, count - one - p)
+        if width <= _THIN:
+            for back in range(width):
+                t, total = width - one - back, 0.0  # type: ignore[assignment]
+                for i in range(t + one, height):
+                    total += factor[at + i * width + t] * x[np.uint64(rows[top + i])]
+                x[first + t] -= total
+            continue
+        for back in range(one, height):
+            i = height - back
+            known = x[np.uint64(rows[top + i])]
+            for t in range(min(i, width)):
+                x[first + t] -= factor[at + i * width + t] * known
 
 
 @tight_kernel

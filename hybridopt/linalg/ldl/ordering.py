@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Ints, pointers
+from hybridopt.arrays import Flags, Ints, counts_of, pointers
 from hybridopt.runtime.jit import tight_inner, tight_kernel
 
 from ..density import crowded
@@ -46,7 +46,9 @@ _FIELDS = 18
 
 def _crowded(links: Ints) -> float:
     """Hubs count as dense rows too, if they stand far above the rest and are few."""
-    floor = max(_HUB_LINKS, 8 * float(np.median(links))) if len(links) else 0.0
+    if links.max(initial=0) <= _HUB_LINKS:
+        return crowded(len(links))
+    floor = max(_HUB_LINKS, 8 * float(np.median(links)))
     are_few = np.count_nonzero(links > floor) ** 3 / 3 <= _HUB_FLOPS * float(links.sum())
     return min(floor, crowded(len(links))) if are_few else crowded(len(links))
 
@@ -54,7 +56,7 @@ def _crowded(links: Ints) -> float:
 def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> Ints:
     """Return the variables in the order of their elimination. The `weak` ones rather wait for a neighbour's."""
     off = row != col
-    row, col, widths = row[off], col[off], np.diff(cliques.starts)
+    row, col, widths = row[off], col[off], counts_of(cliques.starts)
     links = np.bincount(row, minlength=size) + np.bincount(col, minlength=size)
     is_dense = links > _crowded(links)  # such rows slow the search, and go last
     graph = np.zeros((size + cliques.total, _FIELDS), dtype=np.int64)

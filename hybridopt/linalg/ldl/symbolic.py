@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Ints, pointers
+from hybridopt.arrays import Flags, Ints, counts_of, inverse, pointers
 from hybridopt.runtime.jit import tight_kernel
 
 from .ordering import NONE, Cliques
@@ -43,29 +43,29 @@ def analyse(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Flags) ->
 
 def supernodes(order: Ints, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> Supernodes:
     n = len(order)
-    position = np.argsort(order)
+    position = inverse(order)
     starts, earlier = _lower_rows(n, *_edges(position, row, col, cliques))
     parent, counts, work = np.full(n, NONE, np.int64), np.ones(n, np.int64), np.empty(n, np.int64)
     _tree(starts, earlier, parent, counts, work)
     renamed = np.ones(n, dtype=np.int64)
     _postorder(parent, np.argsort(-counts, kind="stable"), work, renamed)
-    visit, supernode = np.argsort(renamed), np.empty(n, dtype=np.int64)
+    visit, supernode = inverse(renamed), np.empty(n, dtype=np.int64)
     parent, counts = np.where(parent == NONE, NONE, renamed[parent])[visit], counts[visit]
     _supernodes(parent, counts, supernode)
     first = pointers(np.bincount(supernode))
     last, order = first[1:] - 1, order[visit]
     order = order[np.argsort(2 * supernode + weak[order], kind="stable")]
     above = np.where(parent[last] == NONE, NONE, supernode[parent[last]])
-    row_starts = pointers(np.diff(first) + counts[last] - 1)
+    row_starts = pointers(counts_of(first) + counts[last] - 1)
     rows = np.empty(row_starts[-1], dtype=np.int64)
-    starts, earlier = _lower_rows(n, *_edges(np.argsort(order), row, col, cliques))
+    starts, earlier = _lower_rows(n, *_edges(inverse(order), row, col, cliques))
     _collect_rows(starts, earlier, supernode, above, row_starts[:-1].copy(), work, rows)
     return Supernodes(order, first, above, row_starts, rows)
 
 
 def _edges(position: Ints, row: Ints, col: Ints, cliques: Cliques) -> tuple[Ints, Ints]:
     """Links from a clique's first member to the others fill in as the whole clique does."""
-    members, widths = position[cliques.members], np.diff(cliques.starts)
+    members, widths = position[cliques.members], counts_of(cliques.starts)
     leaders = np.minimum.reduceat(members, cliques.starts[:-1][widths > 0]) if len(members) else members
     leaders = np.repeat(leaders, widths[widths > 0])
     return np.concatenate([position[row], members]), np.concatenate([position[col], leaders])
@@ -147,13 +147,13 @@ def _collect_rows(
 
 
 def _split(first: Ints, row_starts: Ints, rows: Ints) -> Panels:
-    supernode = np.repeat(np.arange(len(first) - 1), np.diff(first))
+    supernode = np.repeat(np.arange(len(first) - 1), counts_of(first))
     within = np.arange(len(supernode)) - first[supernode]
     columns = np.flatnonzero(within % WIDEST == 0)
     begins = row_starts[supernode[columns]] + within[columns]
     heights = row_starts[supernode[columns] + 1] - begins
     columns = np.append(columns, len(supernode))
-    widths = np.diff(columns)
+    widths = counts_of(columns)
     return Panels(
         columns, np.repeat(np.arange(len(widths)), widths), begins, heights, rows, pointers(widths * heights)
     )
