@@ -1,6 +1,5 @@
 """A conic problem that is set up once, and solved with many values."""
 
-import threading
 from collections.abc import Callable, Sequence
 
 from ..arrays import Matrix
@@ -38,7 +37,7 @@ class Workspace:
             raise InputError(f"a workspace needs a Conic, not {type(problem).__name__}")
         run = pipeline.new_run(tol, time_limit, max_iter, threads)
         self._task = Task(problem, method, options, run.tol, run.time_limit, run.max_iter, run.threads)
-        self._shortcut, self._callback, self._lock = Shortcut(problem, method, options), callback, threading.Lock()
+        self._shortcut, self._callback = Shortcut(problem, method, options), callback
 
     @property
     def problem(self) -> Conic:
@@ -53,9 +52,9 @@ class Workspace:
         given = zip(Values._fields, (q, b, A, P), pattern.own, strict=True)
         values = Values(*(own if new is None else pattern.checked(name, new)[None] for name, new, own in given))
         problem, run.on_iteration = task.problem_with(pattern, values), self._callback
-        with self._lock:
-            result = self._shortcut.solve(run, problem, values)
-        return result or pipeline.execute(run, problem, task.method, task.options)
+        return self._shortcut.solve(run, problem, values) or pipeline.execute(
+            run, problem, task.method, task.options
+        )
 
     def solve_many(
         self,

@@ -1,5 +1,6 @@
 """Dealing many problems out to threads, or to a Dask cluster, a part at a time."""
 
+import copy
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -27,7 +28,7 @@ def solve_many(task: Task, shortcut: Shortcut, rows: Rows, scheduler: object, pr
 
     def solve_here(part: Rows) -> Results:
         if not hasattr(own, "shortcut"):
-            own.shortcut = Shortcut(task.problem, task.method, task.options) if shortcut.prepared else shortcut
+            own.shortcut = copy.copy(shortcut) if shortcut.prepared else shortcut
         return solve_rows(task, own.shortcut, part, stop)
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):

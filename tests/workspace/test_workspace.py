@@ -1,8 +1,10 @@
 """A workspace's answers are those of `solve`, whichever way they come."""
 
+import pickle
 import signal
 import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -136,6 +138,13 @@ def test_one_bad_problem_spoils_no_other():
 def test_what_is_wrong_for_every_problem_is_refused(given, cause):
     with pytest.raises(InputError, match=cause):
         Workspace(interval()).solve_many(**given)
+
+
+def test_a_workspace_is_copied_and_shared_between_threads(only_the_shortcut):
+    workspace = pickle.loads(pickle.dumps(Workspace(interval())))
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda low: workspace.solve(b=[low, 1]).objective, range(1, 200)))
+    np.testing.assert_allclose(found, -np.arange(1, 200), rtol=1e-6)
 
 
 def test_no_problems():

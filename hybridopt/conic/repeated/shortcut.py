@@ -1,7 +1,9 @@
 """The short way from new values to a verdict: no presolve and no frame, but one compiled call."""
 
 import math
+import threading
 from collections.abc import Mapping
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -29,11 +31,15 @@ _SINGLE_THREADED = 1e8  # operations of a solve, below which BLAS starts no thre
 
 
 class Shortcut:
-    """It gives a verdict or nothing, and then the caller solves in the usual way. One thread uses it at a time."""
+    """It gives a verdict or nothing, and then the caller solves in the usual way."""
 
     def __init__(self, problem: Conic, method: str, options: Mapping[str, object]) -> None:
         """There is none for a problem that is large, splits into cliques or has no interior."""
-        self.pattern = Pattern(problem.conic)
+        self._arguments, self._lock, self.pattern = (
+            (problem, method, options),
+            threading.Lock(),
+            Pattern(problem.conic),
+        )
         self.prepared: Prepared | None = None
         solver, settings = choose(method, options, problem)
         if method == "auto":
@@ -43,6 +49,10 @@ class Shortcut:
         if is_suited and not search_both_sides(problem, Run(0.0))[0]:
             self.prepared = solver.prepare(problem.conic, settings, _MOST_WORK)  # type: ignore[attr-defined]
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy is set up afresh, since the kernels' arrays share memory."""
+        return Shortcut, self._arguments
+
     def suits(self, run: Run) -> bool:
         """Whether nobody watches the iterations, and no time limit is near."""
         if self.prepared is None or run.on_iteration or run.on_note:
@@ -50,6 +60,7 @@ class Shortcut:
         return run.time_limit is None or speed.seconds_for(_SAFETY * self.prepared.work) < run.time_limit
 
     def answers(self, run: Run, values: Values, count: int) -> Answers:
+        """Only one thread may call this at a time."""
         out = Answers.of(count, values.q.shape[1], values.b.shape[1])
         if self.prepared is not None and self.suits(run):
             self.prepared.solve(values, run.tol, run.aim or math.inf, run.max_iter, out)
@@ -74,11 +85,9 @@ class Shortcut:
         """`values` are those of `problem`."""
         if self.prepared is None or not self.suits(run):
             return None
-        if self.prepared.work < _SINGLE_THREADED:
+        with self._lock, threads.limit(1) if self.prepared.work > _SINGLE_THREADED else nullcontext():
             answers = self.answers(run, values, 1)
-        else:
-            with threads.limit(1):
-                answers = self.answers(run, values, 1)
+            lines = list(self.prepared.lines(answers.iterations[0] + 1))
         if (verdict := self.verdict(run, problem, answers, 0)) is None:
             return None
         run.iterations, run.method, seconds = int(answers.iterations[0]), self.method, run.seconds
@@ -86,7 +95,7 @@ class Shortcut:
             Iteration(
                 number, seconds, self.method, *problem.convention.objectives(objective, bound), error, others
             )
-            for number, (objective, bound, error, others) in enumerate(self.prepared.lines(run.iterations + 1))
+            for number, (objective, bound, error, others) in enumerate(lines)
         )
         outcome = Outcome(
             status=verdict.status or Status.INACCURATE,
