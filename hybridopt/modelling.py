@@ -11,6 +11,7 @@ import numpy as np
 from .arrays import Floats
 from .conic.data import ConicData
 from .conic.problem import Conic
+from .conic.repeated.series import Series
 from .engine import pipeline
 from .engine.monitor import Run
 from .engine.result import DEFAULT_TOL, Result, Status
@@ -65,10 +66,11 @@ def solve_model(
     start: Any = None,
     notes: Iterable[str] = (),
     aim: float | None = None,
+    series: Series | None = None,
 ) -> Answer:
     """`settings` has the method, the tolerance, the limits and the method's options, each of them optional.
 
-    `aim` is an error to go on towards, if the settings have no tolerance.
+    `aim` is an error to go on towards, if the settings have no tolerance. `series` is the model's own.
     """
     options, data = dict(settings), problem.conic
     method, tol = options.pop("method", "auto"), options.pop("tol", None)
@@ -80,7 +82,8 @@ def solve_model(
     with showing(run) if verbose else nullcontext():
         for text in notes:
             run.note(text)
-        answer = _answer(pipeline.execute(run, problem, method, options, start), run)
+        result = series and series.solve(run, problem, method, options)
+        answer = _answer(result or pipeline.execute(run, problem, method, options, start), run)
         if answer.conclusion is Conclusion.UNBOUNDED or _may_be_infeasible(answer):
             answer = _with_feasibility(answer, run, data, method, options)
     if verbose:

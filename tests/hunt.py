@@ -19,7 +19,7 @@ from .conic_support import infeasible_conic, planted_conic, unbounded_conic
 
 REAL = [cones.Nonnegative(3), cones.PSD(2), cones.PSD(4)]
 LIFTABLE = [*REAL, cones.SecondOrder(4), cones.RotatedSecondOrder(3), cones.HermitianPSD(2)]
-EVERY = [*LIFTABLE, cones.Exponential(), cones.Power(0.3), cones.GeneralisedPower([0.2, 0.3, 0.5])]
+EVERY = [*LIFTABLE, cones.Exponential(), cones.Power(0.3), cones.GeneralisedPower([0.2, 0.3, 0.5], 2)]
 METHODS = ["auto", "conic", "conic", "ipm", "inexact", "sdpcut", "hybrid", "lowrank", "blockdecomp", "nlsdp"]
 BUILDERS = {"optimal": planted_conic, "primal_infeasible": infeasible_conic, "dual_infeasible": unbounded_conic}
 SCALINGS = ["none", "objective", "constants", "rows", "columns", "each cone", "each column"]

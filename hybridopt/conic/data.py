@@ -14,7 +14,6 @@ from ..cones.catalogue import CLASSES, product
 from ..cones.kinds import Kind, Traits
 from ..cones.product import Product
 from ..errors import InputError
-from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector, symmetric_matrix
 from .convexity import needs_rounding
 from .point import ConicPoint
@@ -49,7 +48,7 @@ class ConicData:
         q: Floats, A: Sparse, b: Floats, cones: Product, P: Sparse = None, units: Units | None = None
     ) -> "ConicData":
         """Wrap data that is valid, whose arrays become read-only."""
-        A, P = _tidy(A), _zeros(len(q)) if P is None else _tidy(P)
+        A, P = _tidy(A), sp.csr_array((len(q), len(q))) if P is None else _tidy(P)
         data = ConicData(np.array(q, dtype=np.float64), A, np.array(b, dtype=np.float64), cones, P, units)
         for array in (data.q, data.b, A.data, P.data):
             array.flags.writeable = False
@@ -83,10 +82,6 @@ class ConicData:
     def column_terms(self, sizes: Floats) -> Floats:
         """Return `|A|'sizes`."""
         return sums(self.A.indices, self.magnitudes.data * sizes[self.entry_rows], len(self.q))
-
-    def objective_terms(self, sizes: Floats) -> Floats:
-        """Return `|P| sizes`."""
-        return abs(self.P) @ sizes if self.P.nnz else np.zeros(len(sizes))
 
     @cached_property
     def entry_rows(self) -> np.ndarray:
@@ -123,11 +118,6 @@ class ConicData:
 def _place_in_info(traits: Traits) -> tuple[bool, bool]:
     """The linear cones come last, and of those the equalities."""
     return traits.is_linear, traits.name == "equalities"
-
-
-@remembered(lambda order: (order, sized(order)))
-def _zeros(order: int) -> Sparse:
-    return sp.csr_array((order, order))
 
 
 def _tidy(matrix: Sparse) -> Sparse:

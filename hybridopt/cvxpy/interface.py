@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy
@@ -16,12 +17,13 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from .. import __version__
 from ..conic.data import ConicData
+from ..conic.repeated.series import Series
 from ..conic.sdp.result import LiftedResult
 from ..engine import registry
-from ..engine.result import DEFAULT_TOL, Status
+from ..engine.result import DEFAULT_TOL, Result, Status
 from ..errors import InputError, InputWarning
 from ..modelling import Conclusion, solve_model
-from .program import ConeProgram
+from .program import ConeProgram, RowMaps
 from .rounding import Sources
 
 NAME = "HYBRIDOPT"
@@ -32,6 +34,15 @@ _POWER_CONES = (PowCone3D, PowConeND) if hasattr(ConeDims, "PND_DIM") else (PowC
 
 class RefusalError(cvxpy.SolverError, InputError):
     """Wrong input. A library that tries one solver after another catches only CVXPY's own error."""
+
+
+@dataclass
+class _Memory:
+    """What CVXPY keeps for us with a problem, for `warm_start`."""
+
+    optimum: Result | None = None
+    series: Series = field(default_factory=Series)
+    maps: RowMaps = field(default_factory=dict)
 
 
 def _fitting(earlier: Any, data: ConicData) -> Any:
@@ -108,15 +119,16 @@ class HybridOpt(ConicSolver):
     ) -> dict[str, Any]:
         began, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
         options = {key: value for key, value in (self.settings | solver_opts).items() if key not in _CVXPYS_OWN}
+        memory = cache[NAME] = (warm_start and cache.get(NAME)) or _Memory()
         try:
             arrays = data[settings.C], data[settings.A], data[settings.B], data.get(settings.P)
-            program = ConeProgram(*arrays, data[self.DIMS], data[_SOURCES])
-            start = _fitting(cache.get(NAME), program.problem.conic) if warm_start else None
-            answer = solve_model(program.problem, options, verbose, start, program.notes)
+            program = ConeProgram(*arrays, data[self.DIMS], data[_SOURCES], memory.maps)
+            start = _fitting(memory.optimum, program.problem.conic)
+            answer = solve_model(program.problem, options, verbose, start, program.notes, series=memory.series)
         except InputError as error:
             raise RefusalError(str(error)) from error
         conclusion, result = answer.conclusion, answer.result
-        cache[NAME] = result if result.status is Status.OPTIMAL else None
+        memory.optimum = result if result.status is Status.OPTIMAL else None
         if conclusion is Conclusion.FAILED:
             raise cvxpy.SolverError(f"hybridopt has no answer: {answer.shortfall()}; verbose=True shows the log.")
         statistics = {

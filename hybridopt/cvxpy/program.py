@@ -5,12 +5,12 @@ real `[[P, -Q], [Q, P]]`. Averaging the rows that must be equal gives our coordi
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Flags, Floats, Ints, pointers
+from ..arrays import Flags, Floats, Ints, Sparse, pointers
 from ..cones.catalogue import product
 from ..cones.generalised_power import GeneralisedPower
 from ..cones.kinds import Kind
@@ -18,7 +18,6 @@ from ..cones.product import Product
 from ..conic.data import checked_data
 from ..conic.problem import Conic
 from ..conic.transforms.sparse import without_noise
-from ..runtime.memo import remembered, sized
 from ..validate import real_matrix, real_vector
 from .rounding import Reading, Sources
 from .squares import with_rotated_squares
@@ -27,29 +26,31 @@ _NO_BOUND = 1e20  # what other solvers and their users write for infinity
 _LARGE_UNITS = 1e10  # coefficients from this size on show that such a constant is meant as it is
 
 
+class _RowMap(NamedTuple):
+    cones: Product
+    averages: Sparse | None  # takes CVXPY's rows to ours, if they differ
+    transposed: Sparse | None
+
+
+RowMaps = dict[bytes, _RowMap]  # those of one model, by its cones and which of its matrices are Hermitian
+
+
 class ConeProgram:
-    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any, sources: Sources) -> None:
+    def __init__(self, q: Any, A: Any, b: Any, P: Any, dims: Any, sources: Sources, maps: RowMaps) -> None:
         A = real_matrix(A, "a constraint")
         is_void = _are_void(A, b, slice(dims.zero, dims.zero + dims.nonneg))
         huge, b = np.sum(is_void & np.isfinite(b)), real_vector(np.where(is_void, 1.0, b), "a constraint")
         if is_void.any():
             A = sp.diags_array(1.0 * ~is_void) @ A
-        before = Product.of(
-            [Kind.ZERO, Kind.NONNEGATIVE, *[Kind.SECOND_ORDER] * len(dims.soc)],
-            [dims.zero, dims.nonneg, *dims.soc],
-        )
-        kinds = [Kind.EXPONENTIAL] * dims.exp + [Kind.POWER] * len(dims.p3d)
-        after = Product.of(kinds, [3] * len(kinds), np.r_[np.zeros(dims.exp), dims.p3d])
-        if longer := getattr(dims, "pnd", ()):  # an older CVXPY splits these itself
-            after = Product.joined(after, product(map(GeneralisedPower, longer)))
-        matrices, self._map = Product.of([], []), None
-        if len(dims.psd):
-            orders, rows = np.array(dims.psd, dtype=np.int64), slice(before.length, len(b) - after.length)
-            matrices = _averages(orders, _are_hermitian(orders, A, b, rows))[0]
-            self._map = _row_map(before.length, orders, matrices.kinds == Kind.HERMITIAN, after.length)
-            A, b = self._map @ A, self._map @ b
+        orders, first = np.array(dims.psd, dtype=np.int64), dims.zero + dims.nonneg + sum(dims.soc)
+        is_hermitian = _are_hermitian(orders, A, b, slice(first, first + orders @ orders))
+        if (key := is_hermitian.tobytes() + repr(dims).encode()) not in maps:
+            maps[key] = _row_map(dims, orders, is_hermitian)
+        cones, averages, self._transposed = maps[key]
+        if averages is not None:
+            A, b = averages @ A, averages @ b
         P = None if P is None else (P + P.T) / 2
-        literal = checked_data(real_vector(q, "the objective"), A, b, Product.joined(before, matrices, after), P)
+        literal = checked_data(real_vector(q, "the objective"), A, b, cones, P)
         self.reading = Reading(literal, sources)
         self.notes = [f"{huge} bounds of {_NO_BOUND:g} or more stand for none"] if huge else []
         data, self._turn = with_rotated_squares(self.reading.problem)
@@ -62,7 +63,7 @@ class ConeProgram:
     def multipliers(self, y: Floats) -> Floats:
         """Return the multiplier of each of CVXPY's rows."""
         y = y if self._turn is None else self._turn @ y
-        return y if self._map is None else self._map.T @ y
+        return y if self._transposed is None else self._transposed @ y
 
 
 def _are_void(A: Any, b: Floats, inequalities: slice) -> Flags:
@@ -81,24 +82,25 @@ def _places(orders: Ints) -> tuple[Ints, Ints, Ints]:
     return block, np.maximum(first, second), np.minimum(first, second)
 
 
-@remembered(
-    lambda before, orders, is_hermitian, after: (
-        before,
-        orders,
-        is_hermitian,
-        after,
-        sized(before + orders @ orders + after),
+def _row_map(dims: Any, orders: Ints, is_hermitian: Flags) -> _RowMap:
+    before = Product.of(
+        [Kind.ZERO, Kind.NONNEGATIVE, *[Kind.SECOND_ORDER] * len(dims.soc)], [dims.zero, dims.nonneg, *dims.soc]
     )
-)
-def _row_map(before: int, orders: Ints, is_hermitian: Flags, after: int) -> Any:
-    return sp.block_diag(
-        [sp.eye_array(before), _averages(orders, is_hermitian)[1], sp.eye_array(after)], format="csr"
-    )
+    kinds = [Kind.EXPONENTIAL] * dims.exp + [Kind.POWER] * len(dims.p3d)
+    after = Product.of(kinds, [3] * len(kinds), [0.0] * dims.exp + list(dims.p3d))
+    if longer := getattr(dims, "pnd", ()):  # an older CVXPY splits these itself
+        after = Product.joined(after, product(map(GeneralisedPower, longer)))
+    if not len(orders):
+        return _RowMap(Product.joined(before, after), None, None)
+    matrices, transposed = _averages(orders, is_hermitian, before.length, after.length)
+    return _RowMap(Product.joined(before, matrices, after), transposed.T.tocsr(), transposed)
 
 
-@remembered(lambda orders, is_hermitian: (orders, is_hermitian, sized(orders @ orders)))
-def _averages(orders: Ints, is_hermitian: Flags) -> tuple[Product, Any]:
-    """Return the cones, and the matrix that takes CVXPY's rows to their coordinates."""
+def _averages(orders: Ints, is_hermitian: Flags, before: int = 0, after: int = 0) -> tuple[Product, Sparse]:
+    """Return the cones, and the transpose of the map from CVXPY's rows to their coordinates.
+
+    It leaves some rows before and after them as they are.
+    """
     cones = Product.of(
         np.where(is_hermitian, Kind.HERMITIAN, Kind.PSD), np.where(is_hermitian, orders // 2, orders)
     )
@@ -109,9 +111,10 @@ def _averages(orders: Ints, is_hermitian: Flags) -> tuple[Product, Any]:
         np.where(i == j, 1.0, np.sqrt(0.5)) * np.where(is_imaginary, np.sign(i - j), 1) / (1 + is_hermitian[block])
     )
     coordinates = cones.coordinates(block, np.maximum(i, j), np.minimum(i, j)) + (is_imaginary & (i != j))
-    averages = sp.csr_array((weights, (coordinates, np.arange(len(block)))), shape=(cones.length, len(block)))
-    averages.eliminate_zeros()
-    return cones, averages
+    places = np.concatenate((np.arange(before), before + coordinates, before + cones.length + np.arange(after)))
+    weights = np.concatenate((np.ones(before), weights, np.ones(after)))
+    is_used, shape = weights != 0, (len(weights), before + cones.length + after)
+    return cones, sp.csr_array((weights[is_used], places[is_used], pointers(is_used)), shape=shape)
 
 
 def _are_hermitian(orders: Ints, A: Any, b: Floats, rows: slice) -> Flags:
@@ -121,8 +124,7 @@ def _are_hermitian(orders: Ints, A: Any, b: Floats, rows: slice) -> Flags:
         return is_even
     (real, symmetric), (_, hermitian) = _averages(orders, np.zeros_like(is_even)), _averages(orders, is_even)
     data = sp.hstack([sp.csr_array(b[rows, None]), A[rows]], format="csr")
-    restored = symmetric @ hermitian.T @ hermitian * 2
-    candidates = real.by_row(is_even)
-    miss = sp.diags_array(1.0 * candidates) @ (symmetric - restored)
+    symmetric = symmetric.T.tocsr()
+    miss = sp.diags_array(1.0 * real.by_row(is_even)) @ (symmetric - symmetric @ hermitian @ hermitian.T * 2)
     differs = np.diff(without_noise(miss @ data, abs(miss) @ abs(data)).indptr) > 0
     return is_even & ~np.logical_or.reduceat(differs, real.starts[:-1])

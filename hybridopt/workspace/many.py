@@ -4,12 +4,13 @@ import copy
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing, suppress
 
 from ..conic.repeated.shortcut import Shortcut
 from ..reporting.log import meter
 from ..runtime import threads
+from ..runtime.pool import Pool
 from .results import Results
 from .rows import Rows
 from .task import Task
@@ -34,8 +35,8 @@ def solve_many(task: Task, shortcut: Shortcut, rows: Rows, scheduler: object, pr
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         if scheduler is None:
             workers = min(task.threads or threads.cores(), threads.cores())
-            pool, work, capacity = ThreadPoolExecutor(workers, "hybridopt"), _LOCAL_WORK, lambda: 2 * workers
-            stack.callback(pool.shutdown, cancel_futures=True)
+            pool, work, capacity = Pool(workers), _LOCAL_WORK, lambda: 2 * workers
+            stack.callback(pool.close)
             stack.callback(stop.set)
             submit: Callable[[Rows], Future[Results]] = lambda part: pool.submit(solve_here, part)  # noqa: E731
         else:

@@ -81,6 +81,12 @@ class Barrier:
         factor = self.form.factor(slack)
         return None if factor is None else Interior(x, slack, factor)
 
+    def known_interior(self, x: Floats) -> Interior:
+        """For a point that was inside. A slack that is formed afresh may round differently."""
+        if (point := self.interior(x)) is None:
+            raise NumericalError("rounding hides the interior of the feasible region")
+        return point
+
     def make_room(self, x: Floats) -> None:
         """Enlarge R if the objective pushed x outward: the barrier alone keeps `|x|^2 / R^2` below the order."""
         order = self.operator.layout.order

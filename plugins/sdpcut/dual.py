@@ -78,9 +78,7 @@ def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
     """Form Y, refined against rounding."""
     operator, system, x = barrier.operator, barrier.latest, bound.x
     if system is None or system.point.x is not x:
-        point = barrier.interior(x)
-        assert point is not None
-        system = barrier.newton_system(point, bound.stiffness)
+        system = barrier.newton_system(barrier.known_interior(x), bound.stiffness)
 
     inverse, scale = system.inverse, barrier.units.gap_scale(bound.value, bound.value)
     dual = bound.mu * barrier.form.dual(inverse, operator.combine(bound.step))

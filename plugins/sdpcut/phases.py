@@ -72,9 +72,7 @@ def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Poi
 def _states(
     barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor, floor: float = -math.inf
 ) -> Iterator[State]:
-    point = barrier.interior(x)
-    if point is None:
-        raise NumericalError("rounding hides the interior of the feasible region")
+    point = barrier.known_interior(x)
     counter = monitor.iterations(_ITERATIONS[options.line_search])
     return (state for _, state in zip(counter, cut_and_centre(barrier, point, options, floor), strict=False))
 
@@ -98,8 +96,9 @@ def _minimise_twice(
     sound = [mark for mark in landmarks if mark.error > _SOUND * monitor.best_error] or landmarks[:1]
     if sound and not monitor.finished:
         barrier.turn_orthogonal()
-        barrier.radius, monitor.phase = sound[-1].radius, "sdpcut: orthogonal"
-        _minimise(barrier, sound[-1].x, replace(options, wtol=QUADRATIC_REGION), monitor, rays, [])
+        last = next((mark for mark in reversed(sound) if barrier.interior(mark.x) is not None), sound[0])
+        barrier.radius, monitor.phase = last.radius, "sdpcut: orthogonal"
+        _minimise(barrier, last.x, replace(options, wtol=QUADRATIC_REGION), monitor, rays, [])
 
 
 def _minimise(

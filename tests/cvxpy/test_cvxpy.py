@@ -1,5 +1,6 @@
 """The CVXPY interface, against CVXPY's own cases and against Clarabel."""
 
+import copy
 import signal
 
 import numpy as np
@@ -12,6 +13,7 @@ from cvxpy.tests import solver_test_helpers as cases  # noqa: E402
 from hybridopt import InputError  # noqa: E402
 from hybridopt.conic.transforms import dualise  # noqa: E402
 from hybridopt.cvxpy import HybridOpt  # noqa: E402
+from hybridopt.engine import pipeline  # noqa: E402
 from hybridopt.solver import Monitor  # noqa: E402
 
 KINDS = ("LPs", "QPs", "SOCPs", "SDPs", "ECPs", "PCPs", "MixedCPs", "InfeasibleProblems")
@@ -248,6 +250,24 @@ def test_ctrl_c_leaves_the_bisection(monkeypatch):
     monkeypatch.setattr(Monitor, "report", interrupted)
     with pytest.raises(KeyboardInterrupt):
         quasiconvex().solve(solver=HybridOpt(), qcp=True)
+
+
+def test_a_loop_over_a_parameter_is_set_up_once(monkeypatch):
+    P, link, least = cp.Variable((2, 2), symmetric=True), cp.Parameter(), cp.Parameter()
+    rules = [P >> least * np.eye(2), P[0, 0] + link * P[1, 1] <= 8]
+    problem, execute, usual = cp.Problem(cp.Minimize(cp.trace(P)), rules), pipeline.execute, []
+    seen = []
+    monkeypatch.setattr(pipeline, "execute", lambda *given: usual.append(len(seen)) or execute(*given))
+    # The pattern grows at the fifth step, and is set up again at the sixth.
+    for values in [(0, 1), (0, 2), (0, 3), (0, 4), (1, 1), (1, 2), (0, 3), (1, 5), (2, 1)]:
+        link.value, least.value = values
+        wanted = 2 * least.value if least.value * (1 + link.value) <= 8 else np.inf
+        assert problem.solve(solver=HybridOpt()) == pytest.approx(wanted)
+        seen.append(values)
+    assert usual == [0, 1, 4]
+    np.testing.assert_allclose(rules[0].dual_value, np.eye(2), atol=1e-6)
+    problem._solver_cache = copy.deepcopy(problem._solver_cache)
+    assert problem.solve(solver=HybridOpt()) == pytest.approx(2) and usual == [0, 1, 4]
 
 
 def test_a_warm_start_is_the_last_solution_and_a_new_solver_object_is_the_same_solver():

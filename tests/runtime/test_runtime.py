@@ -12,14 +12,12 @@ import threading
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hybridopt
 from hybridopt import models
 from hybridopt.runtime import cgroups, folders, speed, threads
-from hybridopt.runtime.memo import remembered
 from hybridopt.runtime.pool import Pool
 
 KERNEL = """
@@ -304,11 +302,3 @@ def test_the_live_log_on_a_terminal_without_unicode(encoding):
         shown += os.read(reader, 4096) if select.select([reader], [], [], 0.2)[0] else b""
     assert process.wait(timeout=300) == 0 and b"optimal" in shown
     os.close(reader), os.close(terminal)
-
-
-def test_what_is_remembered_follows_the_content_and_cannot_be_spoilt():
-    calls = []
-    doubled = remembered()(lambda array: calls.append(1) or 2 * array)
-    doubled(np.ones(3))[:] = 0
-    assert doubled(np.ones(3)).tolist() == [2, 2, 2] and len(calls) == 1
-    assert doubled(np.arange(3.0)).tolist() == [0, 2, 4]
