@@ -14,7 +14,7 @@ from ..cones.catalogue import CLASSES, product
 from ..cones.kinds import Kind, Traits
 from ..cones.product import Product
 from ..errors import InputError
-from ..validate import real_matrix, real_vector, symmetric_matrix
+from ..validate import is_sparse, real_matrix, real_vector, symmetric_matrix
 from .convexity import needs_rounding
 from .point import ConicPoint
 
@@ -153,6 +153,6 @@ def checked_data(q: Matrix, A: Matrix, b: Matrix, cones: Product, P: Matrix | No
     if P is not None:
         if (P := real_matrix(P, "P")).shape != (len(q), len(q)):
             raise InputError(f"P has shape {P.shape} where {(len(q), len(q))} is needed")
-        P = sp.csr_array(symmetric_matrix(P, "P"))
+        P = None if is_sparse(P) and not P.nnz else sp.csr_array(symmetric_matrix(P, "P"))  # type: ignore[union-attr]
     data = ConicData.of(q, A, b, cones, P)
     return replace(data, is_nearly_convex=True) if needs_rounding(data.P) else data

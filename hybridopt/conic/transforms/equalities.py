@@ -17,6 +17,8 @@ from .chain import CANCELLATION, ConicTransform, FactorTransform
 from .elimination import Elimination
 from .sparse import block_rows, clean_product, require_product
 
+_SMALL_SYSTEM = 500  # unknowns of a Newton system, up to which eliminating some costs more than it saves
+
 
 class BlockSubstitution(FactorTransform):
     """Removes the zero cone. `elimination` has its rows divided by `peaks`."""
@@ -130,7 +132,8 @@ def eliminate_short_equalities(problem: ConicData) -> RowSubstitution | None:
     """Each such equality would be a row of a matrix cone's Schur matrix. Elsewhere it costs next to nothing."""
     lengths = np.diff(problem.A.indptr)
     chosen = problem.is_equality & (lengths > 0) & (lengths <= 2)
-    if not (chosen.any() and problem.cones.is_matrix.any()):
+    is_small = len(problem.q) + np.count_nonzero(problem.is_equality) <= _SMALL_SYSTEM
+    if is_small or not (chosen.any() and problem.cones.is_matrix.any()):
         return None
     rows = problem.A[np.flatnonzero(chosen)]
     peaks = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1])
