@@ -84,7 +84,7 @@ def solve_model(
             run.note(text)
         result = series and series.solve(run, problem, method, options)
         answer = _answer(result or pipeline.execute(run, problem, method, options, start), run)
-        if answer.conclusion is Conclusion.UNBOUNDED or _may_be_infeasible(answer):
+        if answer.conclusion in (Conclusion.UNBOUNDED, Conclusion.FAILED) or _may_be_infeasible(answer):
             answer = _with_feasibility(answer, run, data, method, options)
     if verbose:
         print_summary(answer.result)

@@ -29,6 +29,7 @@ _ITERATIONS = {"exact": 1000, "bisection": 1000, "matrices": 1000, "damped": 10_
 _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outside it began
 
 _BEYOND_USE = 1e-3  # a relative gap this far below the tolerance shows that rounding, not the gap, is what is left
+_RARER = 1.5  # a refused ray costs many iterations, so the gaps between offers grow by this factor
 _LANDMARK_SPACING = 0.1  # of the estimated error, between the points that are remembered
 _SETTLED = 1e-6  # of how far outside the region must be: a gap from which no better proof will come
 _THINNEST = 1e-12  # beside the slack's size: a region with no deeper interior has none
@@ -170,7 +171,7 @@ def _find_interior(
     settings = SDPCutOptions(options.line_search, options.hessian_repair, options.derivatives, delta=options.delta)
     lifted = Barrier(SDPData.of(np.r_[np.zeros(count), 1.0], layout, entries), settings)
     outside = 2 * operator.norm(operator.slack(x)) or 1.0
-    thinnest = _THINNEST * outside
+    thinnest, rays, due = _THINNEST * outside, 0, 0.0
     lifted_states = _states(lifted, np.r_[x, outside], settings, monitor, -_DEPTH * outside)
     for point, shift, bound, _, decrement in lifted_states:
         x = point[:-1]
@@ -181,11 +182,13 @@ def _find_interior(
             operator.constant = operator.constant - 2 * shift * operator.on_diagonal
             return x
         if bound is not None and bound.value > bound.gap:
-            ray = lifted.form.point(x, dual_matrix(lifted, bound))
-            RayWatch(problem, monitor).offer_multipliers(
-                (ray if isinstance(ray, Point) else ray.expanded(problem)).dual
-            )
-            if monitor.finished or bound.gap < _SETTLED * bound.value:
+            is_settled, rays = bound.gap < _SETTLED * bound.value, rays + 1
+            if is_settled or rays >= due:
+                ray, due = lifted.form.point(x, dual_matrix(lifted, bound)), _RARER * rays
+                RayWatch(problem, monitor).offer_multipliers(
+                    (ray if isinstance(ray, Point) else ray.expanded(problem)).dual
+                )
+            if monitor.finished or is_settled:
                 return None
         best = partial(dual_point, barrier, x, None)
         if monitor.report(best, math.inf, float(problem.c @ x), outside=shift, decrement=decrement):
