@@ -7,7 +7,7 @@ They then grow without bound, whatever the basis. So such a point counts only if
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import EPSILON, Floats, for_kernels, largest, peaks
+from hybridopt.arrays import EPSILON, Floats, for_kernels, largest, peaks, sums
 from hybridopt.cones.catalogue import outside
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
@@ -46,7 +46,9 @@ def is_nearly_exact(data: ConicData, side: Side, point: ConicPoint, size: float)
     subject, units, is_curved = subject_of(data), natural_units(data), _is_curved_diagonal(data)
     found, view = measure(subject, for_kernels(point.x), for_kernels(point.y)), subject.rotated
     if side is Side.PRIMAL:
-        member, terms, natural, equations = found.view_slack, found.terms.rows, units.rows, 0.0
+        member, natural, equations = found.view_slack, units.rows, 0.0
+        in_full = sums(view.A.row, np.abs(view.A.value * point.x[view.A.col]), len(view.b))
+        terms = np.maximum(found.terms.rows, in_full)  # the verifier caps those of a huge point
     else:
         member, terms, natural = found.view_y, found.terms.multipliers, units.objective / units.rows
         equations = largest(found.residual * units.variables) / units.objective
