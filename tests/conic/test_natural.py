@@ -69,3 +69,8 @@ def test_a_duality_gap_in_an_integer_basis_gets_no_wrong_value(seed):
     problem = exact.in_another_basis(exact.duality_gap(seed), np.random.default_rng(seed))
     result = hybridopt.solve(problem.as_conic())
     assert result.status == "inaccurate" or (result.status, round(result.objective, 4)) == ("optimal", 0)
+
+
+@pytest.mark.parametrize("seed", [3962, 5864, 9789, 25357])
+def test_huge_terms_that_cancel_hide_no_miss(seed):
+    assert hunt.exact_outcome(seed)[0] != "false"
