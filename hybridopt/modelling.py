@@ -127,7 +127,7 @@ def _with_feasibility(answer: Answer, run: Run, data: ConicData, method: str, op
     if data.q.any() or data.P.nnz:
         left = None if run.time_limit is None else max(run.time_limit - run.seconds, 1e-9)
         second = pipeline.new_run(run.tol, left, run.max_iter, run.threads)
-        problem = Conic.of(ConicData.of(np.zeros(len(data.q)), data.A, data.b, data.cones))
+        problem = Conic.of(data.without_objective())
         bare, run.halted = _answer(pipeline.execute(second, problem, method, options), second), second.halted
     is_doubtful = bare.conclusion is Conclusion.SEEMS_INFEASIBLE or _may_be_infeasible(bare)
     if answer.conclusion is not Conclusion.UNBOUNDED:

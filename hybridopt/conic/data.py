@@ -75,6 +75,9 @@ class ConicData:
     def transposed(self) -> Sparse:
         return self.A.T
 
+    def without_objective(self) -> "ConicData":
+        return ConicData.of(np.zeros(len(self.q)), self.A, self.b, self.cones)
+
     def slack(self, point: ConicPoint) -> Floats:
         """Return `b - A x`, or `-A x` for a ray, with zeros in the zero cones."""
         return np.where(self.is_equality, 0.0, point.weight * self.b - self.A @ point.x)

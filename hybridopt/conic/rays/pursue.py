@@ -14,11 +14,11 @@ from ..verdict import ConicVerdict
 def pursue_ray(problem: Statement, trials: Trials) -> None:
     """A ray y does not depend on the objective, nor a ray x on b. Without them the iterates come nearer to it."""
     form, keeper = conic_form(problem.stated), trials.keeper
-    data, (m, n) = form.conic, form.conic.A.shape
+    data = form.conic
     if keeper.suspected is problem.convention.status(Status.PRIMAL_INFEASIBLE):
-        is_new, bare = data.q.any() or data.P.nnz, ConicData.of(np.zeros(n), data.A, data.b, data.cones)
+        is_new, bare = data.q.any() or data.P.nnz, data.without_objective()
     else:
-        is_new, bare = data.b.any(), ConicData.of(data.q, data.A, np.zeros(m), data.cones, data.P)
+        is_new, bare = data.b.any(), ConicData.of(data.q, data.A, np.zeros(len(data.b)), data.cones, data.P)
     if is_new:
         known = trials.solve_subproblem(problem.conic_problem(bare))
         if isinstance(known.best, ConicVerdict) and known.best.certificate_error is not None:
