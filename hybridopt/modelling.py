@@ -12,6 +12,7 @@ from .arrays import Floats
 from .conic.data import ConicData
 from .conic.problem import Conic
 from .conic.repeated.series import Series
+from .conic.verdict import Doubt
 from .engine import pipeline
 from .engine.monitor import Run
 from .engine.result import DEFAULT_TOL, Result, Status
@@ -108,6 +109,8 @@ def _conclusion(result: Result, run: Run) -> Conclusion:
         return Conclusion.INFEASIBLE if result.status is Status.PRIMAL_INFEASIBLE else Conclusion.UNBOUNDED
     if result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
         return Conclusion.LIMIT
+    if result.verdict.doubt is Doubt.EMPTY:
+        return Conclusion.SEEMS_INFEASIBLE
     if run.suspected is not None:
         is_primal = run.suspected is Status.PRIMAL_INFEASIBLE
         return Conclusion.SEEMS_INFEASIBLE if is_primal else Conclusion.SEEMS_UNBOUNDED
@@ -118,7 +121,8 @@ def _conclusion(result: Result, run: Run) -> Conclusion:
 def _may_be_infeasible(answer: Answer) -> bool:
     """A weakly infeasible problem has no ray, and points that miss it by ever less as they grow."""
     is_open = answer.conclusion in (Conclusion.NEARLY_OPTIMAL, Conclusion.FAILED)
-    return is_open and answer.result.verdict.sizes[0] > _HUGE
+    verdict = answer.result.verdict
+    return is_open and (verdict.sizes[0] > _HUGE or verdict.doubt is Doubt.PINCHED)
 
 
 def _with_feasibility(answer: Answer, run: Run, data: ConicData, method: str, options: dict[str, Any]) -> Answer:
@@ -134,7 +138,9 @@ def _with_feasibility(answer: Answer, run: Run, data: ConicData, method: str, op
         if bare.conclusion is Conclusion.INFEASIBLE:
             return bare
         return answer._replace(conclusion=Conclusion.SEEMS_INFEASIBLE) if is_doubtful else answer
-    if bare.conclusion in (Conclusion.OPTIMAL, Conclusion.NEARLY_OPTIMAL) and not is_doubtful:
+    if bare.conclusion is Conclusion.OPTIMAL:
         return answer
+    if bare.conclusion is Conclusion.NEARLY_OPTIMAL and not (is_doubtful or bare.result.verdict.doubt):
+        return answer._replace(conclusion=Conclusion.SEEMS_UNBOUNDED)
     is_proved = bare.conclusion is Conclusion.INFEASIBLE
     return answer._replace(conclusion=Conclusion.INFEASIBLE if is_proved else Conclusion.INFEASIBLE_OR_UNBOUNDED)

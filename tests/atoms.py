@@ -26,3 +26,23 @@ def models(s):
         (least(cp.lambda_max(cp.bmat([[x, s], [s, -x]])) / s), [], 1),
         (least(cp.abs(x - s) / s - 2 * x / s), [], -np.inf),
     ]
+
+
+def weakly_infeasible(s):
+    """Constraints that no point meets, though moderate points miss them by less than any tolerance."""
+    x, y, z = cp.Variable(), cp.Variable(), cp.Variable()
+    return x, [
+        [cp.exp(x) <= 0],
+        [cp.exp(x / s) + y <= s, y >= s],
+        [s * cp.exp(x) <= 0, x <= -1000],
+        [cp.log(y) >= x, s * y <= 0],
+        [cp.logistic(x / s) <= 0],
+        [cp.log_sum_exp(cp.hstack([x, y / s])) <= y / s],
+        [cp.exp(x) + cp.square(y / s) <= 2 * y / s - 1],
+        [cp.rel_entr(s, y) <= -x, y + z <= 0, z >= 0],
+        [cp.power(-x / s, -3) <= 0],
+        [cp.power(-x, -9) + y <= s, y >= s],
+        [cp.geo_mean(cp.hstack([-x] * 7 + [y])) >= s, y <= 0],
+        [cp.PowCone3D(-x, y, s, 0.9), y == 0],
+        [cp.PowConeND(cp.hstack([-x, z, y]), cp.Constant(s), np.array([0.45, 0.45, 0.1])), y <= 0],
+    ]

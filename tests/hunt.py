@@ -72,15 +72,17 @@ def planted_outcome(seed):
     return "right" if is_right else "false", method, case
 
 
-def _atom_outcome(random):
+def _atom_outcome(random, is_weak):
     import cvxpy as cp
 
     from hybridopt.cvxpy import HybridOpt
 
-    from .atoms import models
+    from .atoms import models, weakly_infeasible
 
     size = 10 ** random.uniform(-9, 9)
-    objective, rules, value = models(size)[number := random.integers(len(models(size)))]
+    x, empty = weakly_infeasible(size)
+    every = models(size) + [(cp.Minimize(random.integers(2) * x), rules, np.inf) for rules in empty] * is_weak
+    objective, rules, value = every[number := random.integers(len(models(size)) * is_weak, len(every))]
     problem = cp.Problem(objective, rules)
     with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
         problem.solve(solver=HybridOpt())
@@ -94,9 +96,9 @@ def exact_outcome(seed):
     """As `planted_outcome`, for a problem in other units, in another basis, or from a neighbour's answer."""
     random = np.random.default_rng(seed)
     method = "auto" if seed % 2 else METHODS[2 + seed // 2 % (len(METHODS) - 2)]
-    if seed % 20 == 1:
-        kind, case = _atom_outcome(random)
-        return kind, "auto on atoms", f"{seed}: {case}"
+    if seed % 20 == 1 or seed % 40 == 2:
+        kind, case = _atom_outcome(random, is_weak := seed % 2 == 0)
+        return kind, "auto on weakly infeasible atoms" if is_weak else "auto on atoms", f"{seed}: {case}"
     truth, is_gap = random.choice([*BUILDERS, "optimal"]), random.random() < 0.03
     as_sdp, has_basis, has_units, is_warm = random.random(4) < (0.4, 0.4, 0.8, 0.3)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum
 
 from ..engine.frame import Verdict
 from ..engine.result import DEFAULT_TOL, Status
@@ -19,6 +20,16 @@ def aim_for(objective: float, dual_objective: float) -> float:
     return max(_DIGITS * size, _LEAST_AIM) if size < _SMALL and objective != 0 else math.inf
 
 
+class Doubt(Enum):
+    """Why a point that passes the verifier cannot be trusted."""
+
+    HUGE = "the point is huge, and the problem seems to have no interior, so its value may be wrong"
+    PINCHED = (
+        "the problem seems to have no interior, and the point gains from a tiny miss, so its value may be wrong"
+    )
+    EMPTY = "the problem seems infeasible, though points miss it by as little as one likes"
+
+
 @dataclass(frozen=True, eq=False)
 class ConicVerdict(Verdict):
     """Status and objectives are those of the minimisation over x, whatever the problem's `Convention`."""
@@ -29,7 +40,7 @@ class ConicVerdict(Verdict):
     certificate_error: float | None = None
     psd_check: str | None = None  # for a factored point, what error 4 rests on: "factorisation" or "lanczos"
     sizes: tuple[float, float] = (0.0, 0.0)  # see `Judgement`
-    is_doubted: bool = False  # whether it passes the verifier, but cannot be trusted
+    doubt: Doubt | None = None
     findings: Findings | None = None  # for a problem with no interior point
 
     @property
@@ -51,8 +62,8 @@ class ConicVerdict(Verdict):
         found = self._on_digits()
         if self.status is Status.OPTIMAL and max(map(abs, self.errors)) > max(self.error, DEFAULT_TOL) * 1.001:
             found += ("some rows or variables have such large units that the DIMACS errors were judged in those",)
-        if self.is_doubted:
-            found += ("the point is huge, and the problem seems to have no interior, so its value may be wrong",)
+        if self.doubt is not None:
+            found += (self.doubt.value,)
         if self.psd_check == "lanczos":
             estimate = f"its least eigenvalue is a Lanczos estimate, at a risk of {LANCZOS_RISK:g}"
             found += (f"S is too large to factorise: {estimate}",)

@@ -6,15 +6,16 @@ import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.conic.data import ConicData
+from hybridopt.conic.faces.pinch import suspect_heads
 from hybridopt.conic.newton.sides import choose_sides
 from hybridopt.conic.newton.system import Assembly, load
-from hybridopt.conic.repeated.answers import ERROR, POINT, RAY, Answers, store
+from hybridopt.conic.repeated.answers import ERROR, IS_PINCHED, POINT, RAY, Answers, store
 from hybridopt.conic.repeated.subject import subject_with
 from hybridopt.conic.repeated.values import Values
 from hybridopt.conic.verdict import aim_for
 from hybridopt.conic.verify.measures import Subject, judge_conic, subject_of
 from hybridopt.engine.monitor import WORTH_GOING_ON
-from hybridopt.linalg.vectors import copy
+from hybridopt.linalg.vectors import copy, largest
 from hybridopt.runtime.jit import inlined, inner, kernel
 
 from . import ConicOptions
@@ -87,7 +88,7 @@ def _solve_each(
     state, trail = path.state, np.empty((1, path.vectors.shape[1]))
     point, x, y = trail[0], np.empty(out.x.shape[1]), np.empty(out.y.shape[1])
     for k in range(len(out.found)):
-        A, P = _row(values.A, k), _row(values.P, k)
+        A, P, figures = _row(values.A, k), _row(values.P, k), out.figures[k]
         subject = subject_with(first, _row(values.q, k), _row(values.b, k), A, P)
         scales = load_scaled(loading, first.problem, subject.problem, A, P, path.equations.program, path.units)
         load(path.equations, assembly)
@@ -95,7 +96,7 @@ def _solve_each(
         for count in range(len(lines)):
             if state.stage >= STALLED or not follow(path, assembly, trail, lines[count : count + 1]):
                 break
-            line, figures, out.iterations[k] = lines[count], out.figures[k], count
+            line, out.iterations[k] = lines[count], count
             line[_OBJECTIVE], line[_BOUND] = scales.unit * line[_OBJECTIVE], scales.unit * line[_BOUND]
             is_spent = figures[ERROR] <= tol and not line[_ESTIMATE] < WORTH_GOING_ON * before
             if line[_ESTIMATE] <= tol:
@@ -117,3 +118,5 @@ def _solve_each(
             if is_spent or (figures[ERROR] <= tol and not goal < line[_ESTIMATE] <= tol):
                 break
             before = line[_ESTIMATE]
+        if figures[ERROR] <= tol:
+            figures[IS_PINCHED] = largest(suspect_heads(subject, out.x[k], out.y[k], figures[ERROR])) > 0

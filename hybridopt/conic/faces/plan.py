@@ -19,10 +19,9 @@ from ..verdict import ConicVerdict
 from ..verify.ray import Proof, as_verdict
 from .completion import completed
 from .face import Face, certificate, follow
-from .review import is_trusted
+from .review import AGREEMENT, agree, doubt_of
 from .steps import ExposingVector, FacialSteps, Findings, Side, sides_of
 
-_AGREEMENT = 10.0  # times the tolerance, by which two values may differ
 _ALLOWANCE = 0.3  # of the tolerance, spent on an optimum that is not attained
 _MODERATE = 1e3  # a completion that makes a point this much larger suggests that none is exact
 _LEAST_ITERATIONS = 60  # that the whole problem gets after its face
@@ -99,12 +98,9 @@ class Plan:
             )
         return replace(verdict, findings=Findings(certificate=certificate(self._faces[side], self._proofs[side])))
 
-    def _agree(self, first: float, second: float) -> bool:
-        return abs(first - second) <= _AGREEMENT * self._tol * (1 + abs(first) + abs(second))
-
     def _join_sides(self) -> None:
         point = ConicPoint(self._points[Side.PRIMAL].x, self._points[Side.DUAL].y)
-        if not self._agree(*self._values.values()):
+        if not agree(self._values[Side.PRIMAL], self._values[Side.DUAL], self._tol):
             self._trials.note("there is a duality gap: each objective is the true value of its side")
         self._conclude(self._judged(point))
 
@@ -124,7 +120,7 @@ class Plan:
                 "the other side's seems to be approached only by ever larger points"
             )
         # Short of a verdict the user is better off with their own side's exact solution.
-        if not verdict.error <= (_AGREEMENT * self._tol if side is self._first else math.sqrt(self._tol)):
+        if not verdict.error <= (AGREEMENT * self._tol if side is self._first else math.sqrt(self._tol)):
             verdict = self._judged(point)
         self._conclude(verdict)
 
@@ -132,12 +128,12 @@ class Plan:
         """A solve on a face can be ill-posed too. So its value may give way to one that can be trusted."""
         if whole.status is not Status.OPTIMAL:
             is_nearer = whole.status is None and not completion.is_final and whole.error < completion.error
-            return is_nearer and self._agree(whole.objective, self._values[side])
-        if self._agree(whole.objective, self._values[side]):
+            return is_nearer and agree(whole.objective, self._values[side], self._tol)
+        if agree(whole.objective, self._values[side], self._tol):
             return True
         # Only a feasible point beyond a bound refutes it. One on the other side may merely seem optimal.
         is_beyond = (whole.objective < self._values[side]) == (side is Side.DUAL)
-        if side is self._first or not is_beyond or not is_trusted(self._problem, whole, self._trials.run):
+        if side is self._first or not is_beyond or doubt_of(self._problem, whole, self._trials.run):
             return False
         self._values = dict.fromkeys(Side, math.nan) | {self._first: whole.objective}
         return True

@@ -12,7 +12,9 @@ from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread, sums
 from hybridopt.engine.monitor import Run
 from hybridopt.runtime.jit import kernel, set_up
 
-_MOST_ROUNDS = 40  # of propagating signs
+from ..nonzeros import Triplets
+from .signs import MOST_ROUNDS, narrow_signs
+
 _NEWTON_STEPS = 12  # in the search for weights that make the rows cancel
 _FULL_STEPS = 3  # of those, after which rounding is what is left
 _RIDGE = 1e-13  # on the diagonal of its normal equations
@@ -70,7 +72,7 @@ def strictest_solution(system: Inequalities, wanted: Flags, budget: Budget) -> t
 
 
 def _without_forced_zeros(system: Inequalities, wanted: Flags) -> Inequalities | None:
-    """A term cannot be negative if no other in its row can be positive. That alone settles most problems."""
+    """The signs alone settle most problems."""
     may_rise, may_fall = system.may_vary.copy(), system.may_vary.copy()
     if not _propagate(system, wanted, may_rise, may_fall):
         return None
@@ -82,24 +84,15 @@ def _without_forced_zeros(system: Inequalities, wanted: Flags) -> Inequalities |
 @kernel
 def _propagate(system: Inequalities, wanted: Flags, may_rise: Flags, may_fall: Flags) -> bool:
     """Narrow the signs that each entry of v may have. Return whether a wanted row can still be positive."""
-    for _ in range(_MOST_ROUNDS):
-        ups, downs, is_open = np.zeros(len(wanted), np.int64), np.zeros(len(wanted), np.int64), False
+    for _ in range(MOST_ROUNDS):
+        is_open = False
         for k, j in enumerate(system.col):
-            up, down = (may_rise[j], may_fall[j]) if system.value[k] > 0 else (may_fall[j], may_rise[j])
-            ups[system.row[k]] += up
-            downs[system.row[k]] += down
-            is_open |= up and wanted[system.row[k]]
+            is_open |= wanted[system.row[k]] and (may_rise[j] if system.value[k] > 0 else may_fall[j])
         if not is_open:
             return False
-        rises, falls, has_changed = may_rise.copy(), may_fall.copy(), False
-        for k, j in enumerate(system.col):
-            i, is_positive = system.row[k], system.value[k] > 0
-            up, down = (rises[j], falls[j]) if is_positive else (falls[j], rises[j])
-            if down and ups[i] == up:
-                (may_fall if is_positive else may_rise)[j], has_changed = False, True
-            if up and downs[i] == down and system.is_equation[i]:
-                (may_rise if is_positive else may_fall)[j], has_changed = False, True
-        if not has_changed:
+        if not narrow_signs(
+            Triplets(system.row, system.col, system.value), system.is_equation, may_rise, may_fall
+        ):
             break
     return True
 

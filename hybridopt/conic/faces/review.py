@@ -3,27 +3,58 @@
 import os
 from dataclasses import replace
 
+import numpy as np
+
+from hybridopt.arrays import for_kernels
 from hybridopt.engine import pipeline
+from hybridopt.engine.attempts import Attempt, make_attempt
+from hybridopt.engine.choosing import choose
+from hybridopt.engine.keeper import Keeper
 from hybridopt.engine.monitor import Run
 from hybridopt.engine.result import Status
 
 from ..point import ConicPoint
+from ..sdp.data import SDPData
 from ..statement import Statement
-from ..verdict import ConicVerdict
+from ..verdict import ConicVerdict, Doubt
+from ..verify.measures import subject_of
 from . import steps_file
+from .pinch import VECTOR_CONES, suspect_heads
 from .search import search_both_sides
 from .steps import Findings, Side, sides_of
 
 MODERATE = 300.0  # in natural units: a point up to this size needs no interior to be trusted
 _INTERIOR_TOL = 1e-9  # to which the depth of an interior is sought
 _LEAST_DEPTH = 100.0  # times the error of that, for it to count
+_LEAST_WEIGHT = 1e-4  # of a head in the exposing vector, for it to count as forced to zero
+AGREEMENT = 10.0  # times the tolerance, by which two values may differ
 
 
-def is_trusted(problem: Statement, verdict: ConicVerdict, run: Run) -> bool:
-    """Whether the objective of a point that passes the verifier is the user's optimum. See `interior`."""
+def doubt_of(problem: Statement, verdict: ConicVerdict, run: Run) -> Doubt | None:
+    """Return why the objective of a point that passes the verifier may not be the user's optimum."""
     side = sides_of(problem.convention)[0]
-    if (size := verdict.sizes[side is Side.DUAL]) <= MODERATE:
-        return True
+    if verdict.sizes[side is Side.DUAL] > MODERATE and not _may_be_huge(problem, verdict, side, run):
+        return Doubt.HUGE
+    return _doubt_of_pinch(problem, verdict, side, run) if problem.stated.cones.are(*VECTOR_CONES).any() else None
+
+
+def _inner_run(run: Run, tol: float) -> Run:
+    return Run(tol, run.seconds_left, threads=run.threads, on_iteration=lambda _: run.is_interrupted)
+
+
+def _solved_once(problem: Statement, run: Run) -> ConicVerdict | None:
+    """Solve one of this module's own problems, with no review."""
+    attempt, keeper = Attempt(*choose("conic", {}, problem)), Keeper()
+    make_attempt(_inner_run(run, _INTERIOR_TOL), keeper, problem, attempt)
+    return keeper.best if isinstance(keeper.best, ConicVerdict) and keeper.best.certificate_error is None else None
+
+
+def _is_positive(depth: float, verdict: ConicVerdict) -> bool:
+    return depth > _LEAST_DEPTH * max(verdict.error, _INTERIOR_TOL)
+
+
+def _may_be_huge(problem: Statement, verdict: ConicVerdict, side: Side, run: Run) -> bool:
+    """See `interior`."""
     from ..transforms.to_conic import conic_form  # SciPy's sparse module is slow to import
     from .interior import has_plain_interior, interior_problem, is_nearly_exact
 
@@ -32,20 +63,47 @@ def is_trusted(problem: Statement, verdict: ConicVerdict, run: Run) -> bool:
     form = conic_form(problem.stated)
     point = form.reduce(verdict.point)
     assert isinstance(point, ConicPoint)
-    if is_nearly_exact(form.conic, side, point, size):
+    if is_nearly_exact(form.conic, side, point, verdict.sizes[side is Side.DUAL]):
         return True
-    inner = Run(_INTERIOR_TOL, run.seconds_left, threads=run.threads, on_iteration=lambda _: run.is_interrupted)
-    depth = pipeline.execute(inner, problem.conic_problem(interior_problem(form.conic, side)), "conic", {}).verdict
+    inner = problem.conic_problem(interior_problem(form.conic, side))
+    depth = pipeline.execute(_inner_run(run, _INTERIOR_TOL), inner, "conic", {}).verdict
     least = -depth.objective if side is Side.PRIMAL else depth.dual_objective
-    return depth.certificate_error is None and least > _LEAST_DEPTH * max(depth.error, _INTERIOR_TOL)
+    return depth.certificate_error is None and _is_positive(least, depth)
+
+
+def _doubt_of_pinch(problem: Statement, verdict: ConicVerdict, side: Side, run: Run) -> Doubt | None:
+    """The heads near zero must be able to rise, or else the problem must have the same value with them at zero."""
+    from .flatten import dual_problem, flattened_problem, lifting_problem
+
+    data, (x, y), value = problem.stated, (verdict.point.x, verdict.point.y), verdict.objective
+    assert not isinstance(data, SDPData)
+    if side is Side.DUAL:
+        x, y, value = y, np.r_[-x, data.slack(verdict.point)[~data.is_equality]], -verdict.dual_objective
+        data = dual_problem(data)
+    if not (lifts := suspect_heads(subject_of(data), for_kernels(x), for_kernels(y), verdict.error)).any():
+        return None
+    if (lifted := _solved_once(problem.conic_problem(lifting_problem(data, lifts)), run)) is None:
+        return Doubt.PINCHED
+    if _is_positive(-lifted.objective, lifted):
+        return None
+    weights = lifts * lifted.point.y[:-1]  # these add up to 1, and are positive where a head cannot rise
+    flattened = flattened_problem(data, (lifts > 0) & (weights >= min(_LEAST_WEIGHT, weights[lifts > 0].max())))
+    found = pipeline.execute(_inner_run(run, run.tol), problem.conic_problem(flattened), "conic", {}).verdict
+    if found.status is Status.PRIMAL_INFEASIBLE or found.doubt is Doubt.EMPTY:
+        return Doubt.EMPTY
+    return None if found.status is Status.OPTIMAL and agree(found.objective, value, run.tol) else Doubt.PINCHED
+
+
+def agree(first: float, second: float, tol: float) -> bool:
+    return abs(first - second) <= AGREEMENT * tol * (1 + abs(first) + abs(second))
 
 
 def confirmed(problem: Statement, verdict: ConicVerdict, run: Run) -> ConicVerdict:
     """Return the verdict, without its status if it cannot be trusted."""
     is_settled = verdict.findings is not None and verdict.findings.is_known(sides_of(problem.convention)[0])
-    if verdict.status is not Status.OPTIMAL or is_settled or is_trusted(problem, verdict, run):
+    if verdict.status is not Status.OPTIMAL or is_settled or (doubt := doubt_of(problem, verdict, run)) is None:
         return verdict
-    return replace(verdict, status=None, is_doubted=True)
+    return replace(verdict, status=None, doubt=doubt)
 
 
 def reviewed(problem: Statement, solution: object, verdict: ConicVerdict, tol: float) -> ConicVerdict:

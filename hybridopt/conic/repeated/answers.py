@@ -14,6 +14,7 @@ from .values import Values
 NOTHING, POINT, RAY = range(3)  # what a method found; only a point has been judged
 ERROR, OBJECTIVE, DUAL_OBJECTIVE = 6, 7, 8  # columns of the figures, after the six errors
 SLACK_SIZE, DUAL_SIZE = 9, 10
+IS_PINCHED = 11  # whether the point has `suspect_heads`
 
 
 class Answers(NamedTuple):
@@ -21,19 +22,19 @@ class Answers(NamedTuple):
 
     found: Ints
     iterations: Ints
-    figures: Floats  # a `Judgement`
+    figures: Floats  # a `Judgement`, and one more
     x: Floats
     y: Floats
 
     @staticmethod
     def of(count: int, n: int, m: int) -> "Answers":
         found, iterations = np.zeros((2, count), dtype=np.int64)
-        figures = np.full((count, DUAL_SIZE + 1), np.inf)
+        figures = np.full((count, IS_PINCHED + 1), np.inf)
         return Answers(found, iterations, figures, np.zeros((count, n)), np.zeros((count, m)))
 
     def judgement(self, k: int) -> Judgement:
         row = tuple(self.figures[k].tolist())
-        return Judgement(row[:ERROR], row[ERROR], row[OBJECTIVE], row[DUAL_OBJECTIVE], row[SLACK_SIZE:])
+        return Judgement(row[:ERROR], row[ERROR], row[OBJECTIVE], row[DUAL_OBJECTIVE], row[SLACK_SIZE:IS_PINCHED])
 
 
 @inner

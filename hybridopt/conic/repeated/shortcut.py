@@ -21,7 +21,7 @@ from ..point import ConicPoint
 from ..problem import Conic
 from ..verdict import ConicVerdict
 from ..verify.point import verdict_of
-from .answers import ERROR, POINT, RAY, SLACK_SIZE, Answers, Prepared
+from .answers import ERROR, IS_PINCHED, POINT, RAY, SLACK_SIZE, Answers, Prepared
 from .values import Pattern, Values
 
 _AUTOS = "conic"  # the method that `auto` takes for a small conic problem
@@ -69,7 +69,10 @@ class Shortcut:
     @staticmethod
     def are_optimal(run: Run, answers: Answers) -> Flags:
         """Return which answers need no further look."""
-        return (answers.figures[:, ERROR] <= run.tol) & (answers.figures[:, SLACK_SIZE] <= MODERATE)
+        figures = answers.figures
+        return (
+            (figures[:, ERROR] <= run.tol) & (figures[:, SLACK_SIZE] <= MODERATE) & (figures[:, IS_PINCHED] == 0)
+        )
 
     @staticmethod
     def verdict(run: Run, problem: Conic, answers: Answers, k: int) -> ConicVerdict | None:
