@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Ints, pointers, ranges
+from ..runtime.jit import kernel, set_up
 from .kinds import Kind
 
 _NO_EXPONENTS = np.zeros(0)
@@ -148,6 +149,18 @@ class Product(NamedTuple):
 
         They stand for its row and column in a matrix, for itself in a linear cone, and otherwise for its cone.
         """
-        (row, col, _), lengths, own = self.entries(), self.lengths, self.is_matrix | self.is_linear
-        first, has_own = pointers(np.where(own, self.sizes, 1))[:-1].repeat(lengths), own.repeat(lengths)
-        return first + row * has_own, first + col * has_own
+        return _lines(self, self.parts, self.is_linear)
+
+
+@set_up
+@kernel
+def _lines(cones: Product, parts: Ints, is_linear: Flags) -> tuple[Ints, Ints]:
+    first, second, line = np.empty(cones.starts[-1], np.int64), np.empty(cones.starts[-1], np.int64), 0
+    for k, size in enumerate(cones.sizes):
+        at = cones.starts[k]
+        for row in range(size):
+            for place in range(parts[k] * row + 1):
+                first[at] = line + (row if parts[k] or is_linear[k] else 0)
+                second[at], at = line + place // parts[k] if parts[k] else first[at], at + 1
+        line += size if parts[k] or is_linear[k] else 1
+    return first, second

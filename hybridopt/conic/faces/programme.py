@@ -7,16 +7,21 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread, sums
 from hybridopt.engine.monitor import Run
-from hybridopt.runtime.jit import kernel, set_up
+from hybridopt.runtime.jit import inner, kernel, set_up
 
 from ..nonzeros import Triplets
 from .signs import MOST_ROUNDS, narrow_signs
+from .systems import Inequalities, with_entries
 
+_SCALING_PASSES = 3
 _NEWTON_STEPS = 12  # in the search for weights that make the rows cancel
 _FULL_STEPS = 3  # of those, after which rounding is what is left
+_LONGEST_STEP = 0.9  # of the way to a weight of zero
+_CANCELLED = 1e-9  # of the least weight: what may be left of the rows
 _RIDGE = 1e-13  # on the diagonal of its normal equations
 _LEAST_WEIGHT = 1e-7  # beside the largest, for a weight to count as positive
 _MOST_DENSE_FLOPS = 2e7  # up to which those equations are always dense
@@ -31,15 +36,14 @@ _POLL_SECONDS = 0.05  # between two looks for Ctrl-C
 Fit = Callable[[Floats, Floats], Floats]
 
 
-class Inequalities(NamedTuple):
-    """Each row of the matrix times v is nonnegative, or zero if it `is_equation`."""
+class _Compact(NamedTuple):
+    """Some `rows` and `cols` of a system, scaled to entries near 1. A solution times `of_col` is the system's."""
 
-    row: Ints
-    col: Ints
-    value: Floats
+    matrix: Triplets
     is_equation: Flags
-    may_vary: Flags  # the other entries of v are zero
-    units: Floats  # of v
+    rows: Ints
+    cols: Ints
+    of_col: Floats
 
 
 @dataclass
@@ -63,78 +67,97 @@ class Budget:
         return found[0] if found else None
 
 
-def strictest_solution(system: Inequalities, wanted: Flags, budget: Budget) -> tuple[Floats, Flags] | None:
-    """Return v and the rows that it makes positive, or None if no `wanted` row is among them."""
-    if (rest := _without_forced_zeros(system, wanted)) is None or not budget.allows(len(rest.row)):
+def strictest_solution(system: Inequalities, units: Floats, budget: Budget) -> tuple[Floats, Flags] | None:
+    """Return v and the rows that it makes positive, or None if no wanted row is among them. `units` are v's."""
+    rest = _without_forced_zeros(system, units)
+    if not len(rest.rows) or not budget.allows(len(rest.matrix.row)) or _rows_cancel(rest):
         return None
-    found = _solved(rest, budget)
-    return found if found is not None and found[1][wanted].any() else None
-
-
-def _without_forced_zeros(system: Inequalities, wanted: Flags) -> Inequalities | None:
-    """The signs alone settle most problems."""
-    may_rise, may_fall = system.may_vary.copy(), system.may_vary.copy()
-    if not _propagate(system, wanted, may_rise, may_fall):
+    solve = partial(_by_linear_programme, *rest.matrix, rest.is_equation)
+    if (found := budget.spend(solve) if budget.is_thorough else solve(np.inf)) is None:
         return None
-    active = np.flatnonzero((may_rise | may_fall)[system.col])
-    return system._replace(row=system.row[active], col=system.col[active], value=system.value[active])
+    is_strict = np.zeros(len(system.is_equation), dtype=bool)
+    is_strict[rest.rows[~rest.is_equation]] = found[len(rest.cols) :] > 0.5
+    vector = spread(found[: len(rest.cols)] * rest.of_col, rest.cols, len(system.may_vary))
+    return (vector, is_strict) if is_strict[system.is_wanted].any() else None
 
 
-@set_up
-@kernel
-def _propagate(system: Inequalities, wanted: Flags, may_rise: Flags, may_fall: Flags) -> bool:
+@inner
+def _may_be_strict(system: Inequalities, may_rise: Flags, may_fall: Flags) -> bool:
     """Narrow the signs that each entry of v may have. Return whether a wanted row can still be positive."""
+    matrix = system.matrix
     for _ in range(MOST_ROUNDS):
         is_open = False
-        for k, j in enumerate(system.col):
-            is_open |= wanted[system.row[k]] and (may_rise[j] if system.value[k] > 0 else may_fall[j])
+        for k, j in enumerate(matrix.col):
+            is_open |= system.is_wanted[matrix.row[k]] and (may_rise[j] if matrix.value[k] > 0 else may_fall[j])
         if not is_open:
             return False
-        if not narrow_signs(
-            Triplets(system.row, system.col, system.value), system.is_equation, may_rise, may_fall
-        ):
+        if not narrow_signs(matrix, system.is_equation, may_rise, may_fall):
             break
     return True
 
 
-def _solved(system: Inequalities, budget: Budget) -> tuple[Floats, Flags] | None:
-    (rows, row), (cols, col) = (np.unique(index, return_inverse=True) for index in system[:2])
-    of_col, is_equation = system.units[cols], system.is_equation[rows]
-    value = system.value * of_col[col]
-    for _ in range(3):
-        value = value / peaks(row, np.abs(value), len(rows))[row]
-        widths = peaks(col, np.abs(value), len(cols))
-        value, of_col = value / widths[col], of_col / widths
-    is_small = len(rows) * len(cols) ** 2 <= max(_MOST_DENSE_FLOPS, _DENSE_FLOPS_A_NONZERO * len(value))
-    if is_small or len(value) >= _FACTORED_FROM:
-        fit = (_dense_fit if is_small else _sparse_fit)(row, col, value, len(rows), len(cols))
-        if _rows_cancel(fit, lambda weights: sums(col, value * weights[row], len(cols)), is_equation):
-            return None
-    solve = partial(_by_linear_programme, row, col, value, is_equation)
-    if (found := budget.spend(solve) if budget.is_thorough else solve(np.inf)) is None:
-        return None
-    is_strict = np.zeros(len(system.is_equation), dtype=bool)
-    is_strict[rows[~is_equation]] = found[len(cols) :] > 0.5
-    return spread(found[: len(cols)] * of_col, cols, len(system.may_vary)), is_strict
+@inner
+def _renumber(index: Ints, length: int) -> Ints:
+    """Number the values in `index` from 0, in their order, and return what they were."""
+    place, used, count = np.zeros(length, np.int64), np.empty(length, np.int64), 0
+    for old in index:
+        place[old] = 1
+    for old in range(length):
+        used[count], place[old], count = old, count, count + place[old]
+    for k, old in enumerate(index):
+        index[k] = place[old]
+    return used[:count]
 
 
-def _dense_fit(row: Ints, col: Ints, value: Floats, *shape: int) -> Fit:
-    matrix = np.zeros(shape)
-    matrix[row, col] = value
+@inner
+def _divide_by_peaks(group: Ints, value: Floats, count: int) -> Floats:
+    peaks = np.zeros(count)
+    for k, own in enumerate(group):
+        peaks[own] = max(peaks[own], abs(value[k]))
+    for k, own in enumerate(group):
+        value[k] /= peaks[own]
+    return peaks
+
+
+@set_up
+@kernel
+def _without_forced_zeros(system: Inequalities, units: Floats) -> _Compact:
+    """The signs alone settle most problems, which leaves nothing. This overwrites the system's matrix."""
+    may_rise, may_fall, (row, col, value), count = system.may_vary.copy(), system.may_vary.copy(), system.matrix, 0
+    for k in range(len(row) if _may_be_strict(system, may_rise, may_fall) else 0):
+        if may_rise[col[k]] or may_fall[col[k]]:
+            row[count], col[count], value[count], count = row[k], col[k], value[k] * units[col[k]], count + 1
+    matrix = with_entries(system, count).matrix
+    rows, cols = _renumber(matrix.row, len(system.is_equation)), _renumber(matrix.col, len(units))
+    is_equation, of_col = np.empty(len(rows), np.bool_), np.empty(len(cols))
+    for i, old in enumerate(rows):
+        is_equation[i] = system.is_equation[old]
+    for j, old in enumerate(cols):
+        of_col[j] = units[old]
+    for _ in range(_SCALING_PASSES):
+        _divide_by_peaks(matrix.row, matrix.value, len(rows))
+        for j, width in enumerate(_divide_by_peaks(matrix.col, matrix.value, len(cols))):
+            of_col[j] /= width
+    return _Compact(matrix, is_equation, rows, cols, of_col)
+
+
+def _dense_fit(matrix: Triplets, *shape: int) -> Fit:
+    whole = np.zeros(shape)
+    whole[matrix.row, matrix.col] = matrix.value
 
     def fit(scales: Floats, totals: Floats) -> Floats:
-        scaled = matrix * scales[:, None]
+        scaled = whole * scales[:, None]
         gram = scaled.T @ scaled
         gram.flat[:: len(gram) + 1] *= 1 + _RIDGE
-        return scaled @ np.linalg.solve(gram, totals)
+        return scaled @ dgesv(gram, totals)[2]
 
     return fit
 
 
-def _sparse_fit(row: Ints, col: Ints, value: Floats, rows: int, cols: int) -> Fit:
+def _sparse_fit(matrix: Triplets, rows: int, cols: int) -> Fit:
     from hybridopt.linalg.ldl import LDL
 
-    every = np.arange(rows + cols)
+    (row, col, value), every = matrix, np.arange(rows + cols)
     factor = LDL(len(every), np.r_[every, cols + row], np.r_[every, col], weak=every < cols)
 
     def fit(scales: Floats, totals: Floats) -> Floats:
@@ -145,20 +168,46 @@ def _sparse_fit(row: Ints, col: Ints, value: Floats, rows: int, cols: int) -> Fi
     return fit
 
 
-def _rows_cancel(fit: Fit, combine: Callable[[Floats], Floats], is_equation: Flags) -> bool:
+@set_up
+@kernel
+def _advance(system: _Compact, shares: Floats, weights: Floats, scales: Floats, totals: Floats) -> tuple[float, float, float]:
+    """Take `scales * shares` off the weights, as far as they stay positive, and renew the scales and the totals.
+
+    Return the largest share, and the largest total and weight beside the least weight of an inequality.
+    """
+    worst, least, greatest, of_totals, of_weights = 0.0, np.inf, 0.0, 0.0, 0.0
+    for i, share in enumerate(shares):
+        worst = worst if system.is_equation[i] or share <= worst else share
+    for i, share in enumerate(shares):
+        weights[i] -= scales[i] * share * (1.0 if worst < _LONGEST_STEP else _LONGEST_STEP / worst)
+        of_weights = max(of_weights, abs(weights[i]))
+        if not system.is_equation[i]:
+            least, greatest = min(least, weights[i]), max(greatest, weights[i])
+    for i, weight in enumerate(weights):
+        scales[i] = greatest if system.is_equation[i] else weight
+    totals[:] = 0.0
+    for k, j in enumerate(system.matrix.col):
+        totals[j] += system.matrix.value[k] * weights[system.matrix.row[k]]
+    for total in totals:
+        of_totals = of_totals if abs(total) <= of_totals else abs(total)
+    return worst, of_totals / least, of_weights / least
+
+
+def _rows_cancel(system: _Compact) -> bool:
     """No row can be strict if positive weights make them all cancel. Newton's method finds those cheaply."""
-    weights, full_steps = np.where(is_equation, 0.0, 1.0), 0
+    rows, cols, nonzeros = len(system.rows), len(system.cols), len(system.matrix.row)
+    is_small = rows * cols**2 <= max(_MOST_DENSE_FLOPS, _DENSE_FLOPS_A_NONZERO * nonzeros)
+    if not is_small and nonzeros < _FACTORED_FROM:
+        return False
+    fit, full_steps = (_dense_fit if is_small else _sparse_fit)(system.matrix, rows, cols), 0
+    weights, (scales, no_step), totals = 1.0 - system.is_equation, np.zeros((2, rows)), np.empty(cols)
+    _advance(system, no_step, weights, scales, totals)
     for _ in range(_NEWTON_STEPS):
-        shares = fit(scales := np.where(is_equation, weights[~is_equation].max(), weights), combine(weights))
-        if not (worst := shares[~is_equation].max()) < np.inf:
-            return False
-        weights, full_steps = (
-            weights - scales * shares * (1.0 if worst < 0.9 else 0.9 / worst),
-            full_steps + (worst < 0.9),
-        )
-        if largest(combine(weights)) < 1e-9 * weights[~is_equation].min():
-            return bool(weights[~is_equation].min() > _LEAST_WEIGHT * largest(weights))
-        if full_steps == _FULL_STEPS:
+        worst, miss, spread_of_weights = _advance(system, fit(scales, totals), weights, scales, totals)
+        if miss < _CANCELLED:
+            return spread_of_weights * _LEAST_WEIGHT < 1
+        full_steps += worst < _LONGEST_STEP
+        if full_steps == _FULL_STEPS or not miss < np.inf:
             break
     return False
 
