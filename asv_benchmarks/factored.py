@@ -5,6 +5,7 @@ import numpy as np
 from hybridopt.models import random_maxcut, random_sdp
 
 from .common import _SolveBenchmark, sdplib, sizes
+from .poses import pose_cost, pose_problem
 
 
 class LowRankPublic(_SolveBenchmark):
@@ -19,6 +20,15 @@ class LowRankMaxCut(_SolveBenchmark):
 
     def setup(self, nodes):
         self.prepare(random_maxcut(nodes, 6.0), "lowrank", tol=1e-5)
+
+
+class LowRankPoses(_SolveBenchmark):
+    params = sizes([300], [1000, 10_000]), [2, 3], [False, True]
+    param_names, timeout = ["poses", "dimension", "translations"], 600
+
+    def setup(self, poses, dimension, translations):
+        cost = pose_cost(poses, dimension, translations=translations)
+        self.prepare(pose_problem(cost, poses, dimension), "lowrank", tol=1e-6)
 
 
 class HybridRandom(_SolveBenchmark):

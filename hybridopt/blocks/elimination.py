@@ -1,138 +1,93 @@
-"""A Cholesky factorisation of a sparse symmetric matrix.
+"""Cholesky factorisations of a block-diagonal matrix that is given by its entries, plus multiples of I.
 
-Each round eliminates rows of low degree that are not linked to each other, all at once. When a round no
-longer pays, what is left of each block goes to the dense factorisation.
+Entries add up, and `row <= col` count over the whole matrix.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 from scipy.linalg import blas
 
-from ..arrays import Flags, Floats, Ints, pointers, sums
+from ..arrays import Floats, Ints, sums
+from ..errors import TooLargeError
 from ..linalg.factor import cholesky
 from .layout import Layout
 
-_FLOPS_AN_ENTRY = 4000  # dense arithmetic that takes as long as sorting one entry into a round's pattern
-_FLOPS_A_ROUND = 2e7  # and as a round's fixed cost
-_BYTES_AN_ENTRY = 80  # while a round is being planned
+_FLOPS_AN_ENTRY = 8000  # dense arithmetic that takes as long as one entry's share of a sparse analysis
+_FLOPS_AN_ANALYSIS = 8e7  # and as its fixed cost
 
 
-class _Round(NamedTuple):
-    """Links are the entries above the diagonal. `taken` are those that touch a pivot."""
+class DenseElimination:
+    """Each block in full, without the rows that have only a diagonal entry."""
 
-    pivots: Ints
-    taken: Ints
-    pivot: Ints  # for each taken link, its two ends
-    other: Ints
-    kept: Ints
-    first: Ints  # each pair of taken links with one pivot fills a place
-    second: Ints
-    place: Ints  # of the kept links and then of the fill, among the next round's links
-
-
-def _independent(alive: Flags, row: Ints, col: Ints, degree: Ints, noise: Floats) -> Flags:
-    """Return rows of low degree with no link between any two."""
-    key, chosen = degree + noise, np.zeros(len(alive), dtype=bool)
-    open_ = alive & (degree <= max(4, np.median(degree[alive])))
-    for _ in range(3):
-        among = np.flatnonzero(open_[row] & open_[col])
-        i, j = row[among], col[among]
-        winners = open_.copy()
-        winners[np.where(key[i] < key[j], j, i)] = False
-        chosen |= winners
-        open_ &= ~winners
-        open_[row[winners[col]]] = open_[col[winners[row]]] = False
-    return chosen
-
-
-class Elimination:
-    """The plan for a matrix whose entries add up; `row <= col`, counted over the whole block-diagonal matrix.
-
-    `fits` says whether a factorisation needs at most `room` bytes.
-    """
-
-    def __init__(self, layout: Layout, row: Ints, col: Ints, value: Floats, room: float) -> None:
-        n, on_diagonal = layout.order, row == col
-        self._diagonal = sums(row[on_diagonal], value[on_diagonal], n)
-        row, col, self._links = row[~on_diagonal], col[~on_diagonal], value[~on_diagonal]
-        self._block = layout.rows()[0]
-        self._rounds: list[_Round] = []
-        alive = np.bincount(row, minlength=n) + np.bincount(col, minlength=n) > 0
-        self._alone = np.flatnonzero(~alive)
-        if self._dense_flops(alive) > 4 * (_FLOPS_A_ROUND + _FLOPS_AN_ENTRY * len(row)):
-            keys, place = np.unique(row * n + col, return_inverse=True)
-            self._links = sums(place, self._links, len(keys))
-            row, col = self._plan(alive, *np.divmod(keys, n), room)
-        self._core = np.flatnonzero(alive)
-        counts = np.bincount(self._block[alive])
+    def __init__(self, layout: Layout, row: Ints, col: Ints, value: Floats) -> None:
+        n, off = layout.order, row != col
+        is_linked = np.bincount(row[off], minlength=n) + np.bincount(col[off], minlength=n) > 0
+        self._diagonal, self._links = sums(row[~off], value[~off], n), value[off]
+        self._core, self._alone = np.flatnonzero(is_linked), np.flatnonzero(~is_linked)
+        counts = np.bincount(layout.rows()[0][is_linked])
         self._layout = Layout.of(counts[counts > 0])
-        self.fits = 8.0 * self._layout.length <= room
+        self.entries, self.flops = self._layout.length, float(np.sum(counts**3.0)) / 3
         home, index = np.zeros((2, n), dtype=np.int64)
-        home[alive], index[alive] = self._layout.rows()
-        self._places = self._layout.places(home[row], index[row], index[col])
-
-    def _dense_flops(self, alive: Flags) -> float:
-        return float(np.sum(np.bincount(self._block[alive]) ** 3.0)) / 3
-
-    def _plan(self, alive: Flags, row: Ints, col: Ints, room: float) -> tuple[Ints, Ints]:
-        """Append rounds and strike their pivots from `alive`; return the links that remain."""
-        n, noise, stored = len(alive), np.random.default_rng(0).random(len(alive)), 0
-        while alive.any():
-            degree = np.bincount(row, minlength=n) + np.bincount(col, minlength=n)
-            chosen = _independent(alive, row, col, degree, noise)
-            entries = len(row) + int(degree[chosen] @ (degree[chosen] - 1)) // 2
-            saved = self._dense_flops(alive) - self._dense_flops(alive & ~chosen)
-            stored += entries
-            if saved < _FLOPS_A_ROUND + _FLOPS_AN_ENTRY * entries or _BYTES_AN_ENTRY * stored > room:
-                break
-            touched = chosen[row] | chosen[col]
-            taken, kept = np.flatnonzero(touched), np.flatnonzero(~touched)
-            pivot = np.where(chosen[row[taken]], row[taken], col[taken])
-            order = np.argsort(pivot, kind="stable")  # which leaves each pivot's neighbours in rising order
-            taken, pivot = taken[order], pivot[order]
-            other = row[taken] + col[taken] - pivot
-            later = np.searchsorted(pivot, pivot, side="right") - np.arange(len(pivot)) - 1
-            first = np.repeat(np.arange(len(pivot)), later)
-            second = first + 1 + np.arange(len(first)) - pointers(later)[first]
-            keys = np.concatenate((row[kept] * n + col[kept], other[first] * n + other[second]))
-            keys, place = np.unique(keys, return_inverse=True)
-            self._rounds.append(_Round(np.flatnonzero(chosen), taken, pivot, other, kept, first, second, place))
-            row, col = np.divmod(keys, n)
-            alive &= ~chosen
-        return row, col
+        home[is_linked], index[is_linked] = self._layout.rows()
+        self._places = self._layout.places(home[row[off]], index[row[off]], index[col[off]])
 
     def factor(self, shift: float) -> bool:
         """Factor the matrix plus `shift` times the identity, and return whether that is positive definite."""
-        diagonal, links = self._diagonal + shift, self._links
-        self._ratios, self._pivots, self._triangles = [], diagonal, []
-        for step in self._rounds:
-            if not np.all(diagonal[step.pivots] > 0):
-                return False
-            taken = links[step.taken]
-            self._ratios.append(ratios := taken / diagonal[step.pivot])
-            diagonal -= sums(step.other, ratios * taken, len(diagonal))
-            links = sums(
-                step.place, np.concatenate((links[step.kept], -ratios[step.first] * taken[step.second])), 0
-            )
-        core = sums(self._places, links, self._layout.length)
-        core[self._layout.diagonal()] = diagonal[self._core]
+        self._pivots, self._triangles = self._diagonal + shift, []
+        core = sums(self._places, self._links, self._layout.length)
+        core[self._layout.diagonal()] = self._pivots[self._core]
         for block in self._layout.split(core):
             if (triangle := cholesky(block)) is None:
                 return False
             self._triangles.append(triangle)
-        return bool(np.all(diagonal[self._alone] > 0))
+        return bool(np.all(self._pivots[self._alone] > 0))
 
     def solve(self, rhs: Floats) -> Floats:
         """Solve with the matrix that was last factored."""
-        n, rhs, rounds = len(rhs), rhs.copy(), list(zip(self._rounds, self._ratios, strict=True))
-        for step, ratios in rounds:
-            rhs -= sums(step.other, ratios * rhs[step.pivot], n)
         solution, bounds = rhs / self._pivots, self._layout.first_rows
         for b, triangle in enumerate(self._triangles):
             rows = self._core[bounds[b] : bounds[b + 1]]
             half = blas.dtrsv(triangle, rhs[rows], lower=1)
             solution[rows] = blas.dtrsv(triangle, half, lower=1, trans=1)
-        for step, ratios in reversed(rounds):
-            solution -= sums(step.pivot, ratios * solution[step.other], n)
         return solution
+
+
+class SparseElimination:
+    """`L D L'` in a minimum-degree order. With positive pivots that is Cholesky's method."""
+
+    def __init__(self, order: int, row: Ints, col: Ints, value: Floats, tallest: int) -> None:
+        from ..linalg.ldl import LDL  # small problems need none of its kernels
+
+        each = np.arange(order)
+        self.ldl = LDL(order, np.r_[row, each], np.r_[col, each], tallest=tallest)
+        self.entries, self.flops = self.ldl.entries, self.ldl.flops
+        self.value, self._order = value, order
+
+    def factor(self, shift: float | Floats) -> bool:
+        values = np.concatenate((self.value, np.broadcast_to(shift, self._order)))
+        return self.ldl.factor(values) and self.ldl.negatives == 0
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self.ldl.solve(rhs)
+
+
+Elimination = DenseElimination | SparseElimination
+
+
+def sparse_elimination(order: int, row: Ints, col: Ints, value: Floats, room: float) -> SparseElimination | None:
+    """Return None if the factor needs more than `room` bytes, or its densest part would if stored as a square."""
+    try:
+        plan = SparseElimination(order, row, col, value, math.isqrt(int(room / 8)))
+    except TooLargeError:
+        return None
+    return plan if 8.0 * plan.entries <= room else None
+
+
+def plan_elimination(layout: Layout, row: Ints, col: Ints, value: Floats, room: float) -> Elimination | None:
+    """Return the cheaper of the plans that need at most `room` bytes."""
+    dense = DenseElimination(layout, row, col, value)
+    plans: list[Elimination] = [dense] if 8.0 * dense.entries <= room else []
+    if not plans or dense.flops > _FLOPS_AN_ANALYSIS + _FLOPS_AN_ENTRY * len(row):
+        plans += filter(None, [sparse_elimination(layout.order, row, col, value, room)])
+    return min(plans, key=lambda plan: plan.flops, default=None)

@@ -1,5 +1,7 @@
 """The low end of a sparse symmetric matrix's spectrum, by a Lanczos recurrence that keeps three vectors."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -11,14 +13,22 @@ from .sparse import NO_ROWS, Rows
 _EXHAUSTED = 1e-14  # a new vector this small beside the last product is rounding
 
 
+class _State(NamedTuple):
+    vector: Floats  # with room for the links
+    previous: Floats
+    last: float  # the entry of the tridiagonal matrix between the two
+
+
 @strict_kernel  # reordered sums would be gathered in SIMD, which is slower on short rows
-def _recur(matrix: Rows, links: Rows, start: Floats, alpha: Floats, beta: Floats, mix: Floats, out: Floats) -> int:
-    """Fill the tridiagonal matrix and return its order. Add `mix[step, k]` of each Lanczos vector to `out[k]`."""
-    starts, col, value = matrix
-    n, extended = len(start), len(starts) - 1
-    vector, previous, image, last = np.empty(extended), np.empty(n), np.empty(extended), 0.0
-    for i in range(n):
-        vector[i], previous[i] = start[i], 0.0
+def _recur(
+    matrix: Rows, links: Rows, state: _State, alpha: Floats, beta: Floats, mix: Floats, out: Floats
+) -> tuple[int, bool]:
+    """Return how many more steps it took, and whether they exhausted the space.
+
+    `mix[step, k]` of each Lanczos vector is added to `out[k]`.
+    """
+    (starts, col, value), (vector, previous, last) = matrix, state
+    n, extended, image = len(previous), len(vector), np.empty(len(vector))
     for step in range(len(alpha)):
         for k in range(len(out)):
             weight = mix[step, k]
@@ -45,11 +55,11 @@ def _recur(matrix: Rows, links: Rows, start: Floats, alpha: Floats, beta: Floats
             square += image[i] * image[i]
         alpha[step], beta[step] = along, np.sqrt(square)
         if not beta[step] > _EXHAUSTED * (abs(along) + last):
-            return step + 1
+            return step + 1, True
         last = beta[step]
         for i in range(n):
             previous[i], vector[i] = vector[i], image[i] * (1 / last)
-    return len(alpha)
+    return len(alpha), False
 
 
 class Lanczos:
@@ -59,13 +69,25 @@ class Lanczos:
     """
 
     def __init__(self, matrix: Rows, start: Floats, steps: int, links: Rows = NO_ROWS) -> None:
-        self._data = matrix, links, start / norm(start)
-        alpha, beta = np.empty(steps), np.empty(steps)
-        steps = _recur(*self._data, alpha, beta, np.empty((0, 0)), np.empty((0, 0)))
-        self._alpha, self._beta = alpha[:steps], beta[:steps]
+        self._data, self._start = (matrix, links), np.r_[start / norm(start), np.zeros(len(links.starts) - 1)]
+        self._order, self._alpha, self._beta = len(start), np.zeros(0), np.zeros(0)
+        self._state: _State | None = self._first_state()
+        self.go_on(steps)
+
+    def _first_state(self) -> _State:
+        return _State(self._start.copy(), np.zeros(self._order), 0.0)
+
+    def go_on(self, steps: int) -> None:
+        """Continue to so many steps in all, unless the Krylov space is exhausted."""
+        if self._state is None:
+            return
+        alpha, beta = np.empty((2, steps - len(self._alpha)))
+        taken, is_exhausted = _recur(*self._data, self._state, alpha, beta, np.empty((0, 0)), np.empty((0, 0)))
+        self._state = None if is_exhausted else self._state._replace(last=float(beta[-1]))
+        self._alpha, self._beta = np.r_[self._alpha, alpha[:taken]], np.r_[self._beta, beta[:taken]]
         if not np.isfinite(self._alpha.sum() + self._beta.sum()):
             raise NumericalError("the slack has left the range of double precision")
-        self._off = self._beta[: max(steps - 1, 1)]
+        self._off = self._beta[: max(len(self._beta) - 1, 1)]
 
     def _lowest(self, count: int) -> tuple[Floats, Floats, Floats]:
         count = min(count, len(self._alpha))
@@ -80,6 +102,8 @@ class Lanczos:
         """Return as columns the Ritz vectors of at most `count` values under `below`, from a second pass."""
         values, block, split = self._lowest(count)
         mix = lapack.dstein(self._alpha, self._off, values, block, split)[0][:, values < below]
-        out = np.zeros((mix.shape[1], len(self._data[2])))
-        _recur(*self._data, self._alpha.copy(), self._beta.copy(), np.ascontiguousarray(mix), out)
+        out = np.zeros((mix.shape[1], self._order))
+        _recur(
+            *self._data, self._first_state(), self._alpha.copy(), self._beta.copy(), np.ascontiguousarray(mix), out
+        )
         return out.T

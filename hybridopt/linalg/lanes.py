@@ -16,7 +16,9 @@ from numba.extending import intrinsic, models, register_model
 from ..arrays import Floats
 
 WIDTH = 8
+CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
@@ -51,7 +53,8 @@ def _address(context: Any, builder: Any, matrix: Any, row: Any, column: Any) -> 
     array = context.make_array(matrix[0])(context, builder, matrix[1])
     i, j = (context.cast(builder, value, kind, types.intp) for kind, value in (row, column))
     offset = builder.add(builder.mul(i, builder.extract_value(array.shape, 1)), j)
-    return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
+    stored = ir.VectorType(context.get_data_type(matrix[0].dtype), WIDTH)
+    return builder.bitcast(builder.gep(array.data, [offset]), stored.as_pointer())
 
 
 def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -67,13 +70,15 @@ def _widened(builder: Any, operand: Any) -> Any:
 
 @_operation(_Lanes())
 def load(context: Any, builder: Any, *place: Any) -> Any:
-    """`load(matrix, i, j)` is `matrix[i, j : j + 8]` of a C-contiguous matrix of doubles."""
-    return builder.load(_address(context, builder, *place), align=8)
+    """`load(matrix, i, j)` is `matrix[i, j : j + 8]` of a C-contiguous matrix of doubles or singles."""
+    stored = builder.load(_address(context, builder, *place), align=4)
+    return stored if stored.type == _VECTOR else builder.fpext(stored, _VECTOR)
 
 
 @_operation(types.none)
 def store(context: Any, builder: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
-    builder.store(value[1], _address(context, builder, matrix, row, column), align=8)
+    stored = value[1] if matrix[0].dtype == types.float64 else builder.fptrunc(value[1], _SINGLES)
+    builder.store(stored, _address(context, builder, matrix, row, column), align=4)
     return context.get_dummy_value()
 
 
@@ -100,6 +105,25 @@ def add_times(context: Any, builder: Any, base: Any, left: Any, right: Any) -> A
     return builder.fadd(base[1], product, flags=["contract"])
 
 
+@_operation(_Lanes())
+def over(context: Any, builder: Any, left: Any, right: Any) -> Any:
+    return builder.fdiv(_widened(builder, left), _widened(builder, right))
+
+
+@_operation(_Lanes())
+def is_negative(context: Any, builder: Any, lanes: Any) -> Any:
+    """Return 1 or 0 in each lane."""
+    return builder.select(builder.fcmp_ordered("<", lanes[1], _VECTOR(0.0)), _VECTOR(1.0), _VECTOR(0.0))
+
+
+@_operation(_Lanes())
+def away_from_zero(context: Any, builder: Any, lanes: Any, least: Any) -> Any:
+    """Put `least` in the lanes whose magnitude is below it."""
+    floor = _widened(builder, least)
+    is_small = builder.fcmp_ordered("<", builder.fmul(lanes[1], lanes[1]), builder.fmul(floor, floor))
+    return builder.select(is_small, floor, lanes[1])
+
+
 @_operation(types.float64)
 def total(context: Any, builder: Any, lanes: Any) -> Any:
     vector = lanes[1]
@@ -108,11 +132,11 @@ def total(context: Any, builder: Any, lanes: Any) -> Any:
     return builder.extract_element(vector, _INDEX(0))
 
 
-def empty(rows: int, columns: int) -> Floats:
+def empty(rows: int, columns: int, dtype: type = np.float64) -> Floats:
     """Return room for a matrix whose rows are whole lanes that begin on cache lines."""
     columns = max(1, -(-columns // WIDTH)) * WIDTH
-    room = np.empty(rows * columns + WIDTH)
-    first = -room.__array_interface__["data"][0] // 8 % WIDTH
+    room: Floats = np.empty(rows * columns + 2 * WIDTH, dtype)
+    first = -room.__array_interface__["data"][0] % CACHE_LINE // room.itemsize
     return room[first : first + rows * columns].reshape(rows, columns)
 
 

@@ -9,7 +9,9 @@ from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 
 @dataclass(frozen=True)
 class LowRankOptions:
-    rank: int | None = option(None, "the factor's first number of columns; by default from 8 to 64", above=0)
+    rank: int | None = option(
+        None, "the factor's first number of columns; by default 8 or more, with the size", above=0
+    )
     max_rank: int | None = option(None, "the most columns; by default as many as a solution can need", above=0)
     patience: int = option(60, "give up after this many steps in which the error does not halve", above=0)
     seed: int = option(0, "of the random first factor", above=-1)

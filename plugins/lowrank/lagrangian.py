@@ -1,7 +1,7 @@
-"""The augmented Lagrangian `L(U) = (sum x_i F_i - F_0).UU' - c'x + penalty |h|^2 / 2` on the spheres.
+"""The augmented Lagrangian `L(U) = (sum x_i F_i - F_0).UU' - c'x + penalty |h|^2 / 2` on the manifold.
 
 h holds the general constraints' residuals `F_i.UU' - c_i`. Half of L's Riemannian gradient is `S U`, where
-S is the slack at the multipliers `x + penalty h` and at those of the spheres that make `S U` tangent.
+S is the slack at the multipliers `x + penalty h` and at those of the manifold that make `S U` tangent.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import numpy as np
 from hybridopt.arrays import Floats, norm, sums
 from hybridopt.conic.sdp.factored import FactoredPoint
 
+from .manifold import remove_shear
 from .model import Model
 
 _LEAST_WEIGHT = 1e-3  # of a row in the preconditioner, beside the mean
@@ -33,6 +34,10 @@ class Lagrangian:
         self._normal = -pull * model.curvature
         self.slack.value[model.diagonal] += (of_row := self._normal[model.group])
         self.gradient[: model.order] += of_row[:, None] * factor[: model.order]
+        first, second = model.frames.first, model.frames.second
+        self._shear = np.empty(len(first))
+        remove_shear(first, second, factor, self.gradient, self._shear)
+        self.slack.value[model.pair_slots] -= self._shear
         self.gradient_norm = norm(self.gradient.ravel())
 
     def moved(self, rows: Floats) -> "Lagrangian":
@@ -46,12 +51,15 @@ class Lagrangian:
         return float(first + self.penalty / 2 * change @ change)
 
     def weights(self) -> Floats:
-        """Return the size of the Hessian on each row, equal over a sphere: the preconditioner."""
+        """Return the size of the Hessian on each row, equal over a sphere or a frame: the preconditioner."""
         model, n = self.model, self.model.order
         rows = np.sqrt(sums(model.slack_row, self.slack.value**2, n)[:n])
         rows += 2 * self.penalty / self.factor.shape[1] * model.pieces.row_squares(self.gradients, n)
         means = sums(model.group, rows, len(model.members)) * model.curvature
         rows = np.where(model.group < len(model.spheres), means[model.group], rows)
+        if len(model.frames.first):
+            leader = model.frames.leader
+            rows = sums(leader, rows, n)[leader] / np.bincount(leader)[leader]
         return rows + _LEAST_WEIGHT * (rows.mean() or model.size)
 
     def variables(self) -> Floats:
@@ -59,6 +67,7 @@ class Lagrangian:
         model = self.model
         x = self.multipliers / model.norms
         x[model.spheres] = (self._normal * model.members)[:-1] / model.problem.c[model.spheres]
+        x[model.frames.constraints] = -self._shear / model.pair_entries
         return x
 
     def leak(self) -> Floats:

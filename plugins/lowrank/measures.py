@@ -15,7 +15,7 @@ class Measures:
         self.objective = float(model.problem.c @ point.variables())
         self.dual_objective = float(point.dual_objective())
         gap_scale = units.gap_scale(self.objective, self.dual_objective)
-        weights, unit = units.cost_weights * model.norms, model.slack_unit / (norm(point.factor.ravel()) or np.inf)
+        weights, unit = units.cost_weights * model.norms, model.slack_unit / (model.length(point.factor) or np.inf)
         self.stationarity = unit * point.gradient_norm  # in error 4's units
         self.push = unit * point.penalty * norm(point.residual)  # what new multipliers would add to that
         self.leak = max(norm(weights[model.vanishing] * leak), point.x[model.vanishing] @ leak / gap_scale)

@@ -1,6 +1,7 @@
-"""The factor's rank: a first guess, and new columns along the slack's negative eigenvectors."""
+"""The factor's rank: a first guess, new columns along the slack's negative eigenvectors, and trimming."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +9,18 @@ import numpy as np
 from hybridopt.arrays import Floats
 from hybridopt.blocks.layout import Layout
 from hybridopt.linalg import lanes
-from hybridopt.linalg.lanczos import Lanczos
 from hybridopt.runtime import memory
 
 from .lagrangian import Lagrangian
+from .measures import Measures
 from .model import Model
 
 # Solutions tend to need a fifth of the rank that is always enough. Too few columns cost more time than too many.
-_FIRST_SHARE_OF_BOUND, _MOST_AT_FIRST = 0.2, 56
+_FIRST_SHARE_OF_BOUND = 0.2
+_MANY, _SHARE_BEYOND_MANY = 50, 0.05  # from so many columns on, the guess rises more slowly
 _NEGLIGIBLE = 1e-9  # a column's squared length beside the longest, below which it gives up its place
+_SPARE_SHARES = (30.0, 1.0, 0.01)  # of the trace, in aims: below each in turn, columns are left out on trial
+_SPARE_ERROR = 0.5
 _NEW = 0.3  # the least squared share of a unit vector that must lie outside the factor's range
 _GROWTH = 1 / 3
 _FIRST_SHARE = 0.01  # of the trace, for the new columns at the line search's first trial
@@ -29,7 +33,11 @@ class Growth(NamedTuple):
 
 
 def first_rank(model: Model) -> int:
-    guess = min(_FIRST_SHARE_OF_BOUND * math.sqrt(2 * len(model.problem.c)), _MOST_AT_FIRST)
+    """Frames mostly come from synchronisation, whose solutions have the rank of one frame."""
+    if model.widest_frame > 1:
+        return lanes.WIDTH * math.ceil((model.widest_frame + 2) / lanes.WIDTH)
+    bound = math.sqrt(2 * len(model.problem.c))
+    guess = min(_FIRST_SHARE_OF_BOUND * bound, _MANY + _SHARE_BEYOND_MANY * bound)
     return lanes.WIDTH * (1 + int(guess / lanes.WIDTH + 0.3))
 
 
@@ -50,30 +58,43 @@ def principal_columns(layout: Layout, rows: Floats) -> tuple[Floats, Floats]:
     turned[:, -1] = np.linalg.norm(rows, axis=1)  # all that a diagonal block needs
     for size, blocks in layout.by_size():
         index = layout.first_rows[blocks, None] + np.arange(size)
-        stack = rows[index]
+        stack = rows[None] if size == len(rows) else rows[index]
         turned[index] = stack @ np.linalg.eigh(stack.transpose(0, 2, 1) @ stack)[1]
     squares = np.einsum("ij,ij->j", turned, turned)
     kept = squares > _NEGLIGIBLE * squares[-1]
     return turned[:, kept], squares[kept]
 
 
-def grow(point: Lagrangian, spectrum: Lanczos, below: float, most: int) -> Growth | None:
+def trimmed(point: Lagrangian, aim: float) -> Lagrangian:
+    """Return the point without the columns that it can spare, if its error is then still well within the aim."""
+    model, allowed = point.model, max(_SPARE_ERROR * aim, min(aim, Measures(point).error / _SPARE_ERROR))
+    rows, squares = principal_columns(model.problem.layout, point.factor[: model.order])
+    ranks = {
+        max(model.widest_frame, int(np.sum(squares > share * aim * squares.sum()))) for share in _SPARE_SHARES
+    }
+    for rank in sorted(ranks):
+        if rank < point.rank and Measures(trial := point.moved(rows[:, : -rank - 1 : -1])).error <= allowed:
+            return trial
+    return point
+
+
+def grow(point: Lagrangian, low_vectors: Callable[[int], Floats], below: float, most: int) -> Growth | None:
     """Add columns along the directions outside the factor's range whose curvature is under `below`."""
     rows, squares = principal_columns(point.model.problem.layout, point.factor[: point.model.order])
     rank = len(squares)
     room = min(most, lanes.WIDTH * math.ceil((1 + _GROWTH) * max(rank, 1) / lanes.WIDTH)) - rank
     if room <= 0:
         return None
-    vectors = spectrum.vectors(2 * room + 4, below)  # some are repeats, and some lie in the range
+    vectors = low_vectors(2 * room + 4)  # some are repeats, and some lie in the range
     vectors -= rows @ (rows.T @ vectors / squares[:, None])
-    values, vectors = _rayleigh_ritz(point, vectors)
+    values, vectors = rayleigh_ritz(point, vectors)
     chosen = np.flatnonzero(values < below)[:room]
     if len(chosen) == 0:
         return None
     return _line_search(point, rows, vectors[:, chosen], values[chosen], squares.sum() or len(rows))
 
 
-def _rayleigh_ritz(point: Lagrangian, vectors: Floats) -> tuple[Floats, Floats]:
+def rayleigh_ritz(point: Lagrangian, vectors: Floats) -> tuple[Floats, Floats]:
     model = point.model
     shares, rotation = np.linalg.eigh(vectors.T @ vectors)
     vectors = vectors @ (rotation[:, shares > _NEW] / np.sqrt(shares[shares > _NEW]))

@@ -1,22 +1,27 @@
 """The main loop of `lowrank`: trust-region steps, between which the rank and the multipliers change."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from hybridopt.arrays import norm
+from hybridopt.arrays import Floats, largest, norm
 from hybridopt.blocks import spectral
 from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.factored import FactoredPoint
+from hybridopt.conic.sdp.structure.spheres import WIDEST_FRAME
 from hybridopt.engine.progress import Progress
+from hybridopt.linalg import lanes
 from hybridopt.linalg.lanczos import Lanczos
 from hybridopt.solver import Monitor, Point
 
-from . import LowRankOptions, rank
+from . import LowRankOptions, rank, sweeps
 from .lagrangian import Lagrangian
 from .measures import Measures
 from .model import Model
+from .preconditioner import SlackFactor
 from .trust import TrustRegion
 
 _ITERATIONS = 2000
@@ -34,26 +39,35 @@ _GOOD_PROGRESS = 0.3  # of the residual, from one subproblem to the next
 _EASY, _HARD = 8, 25  # steps in a subproblem, which let the penalty rise or make it fall
 _PENALTY_GROWTH, _BALANCE = 2.0, 0.1
 _PRODUCTS_A_STEP = 150  # so many count as a step against the patience, so that dear steps end sooner
+_JITTER = 0.1  # of how far a start is from its frames
 _DIVERGED = 1e30
 _MOST_IN_A_RAY = 10**6  # entries; certificates are checked on full matrices
 _FAR = 1e12  # a penalty beside which the objective does not count
 
 
+_LowEnd = tuple[float, Callable[[int], Floats]]  # the least eigenvalue, and a maker of so many low eigenvectors
+
+
 def climb(
     problem: SDPData, options: LowRankOptions, monitor: Monitor, start: Point | FactoredPoint | None
 ) -> None:
-    model, random = Model(problem), np.random.default_rng(options.seed)
+    model, random = Model(problem, options.max_rank or WIDEST_FRAME), np.random.default_rng(options.seed)
     most = min(options.max_rank or math.inf, rank.greatest_rank(model))
-    point = _first_point(model, start, min(options.rank or rank.first_rank(model), most), most, random)
-    region, spectrum, subproblem = TrustRegion(), _Spectrum(int(most), random), _Subproblem()
-    progress, aim = _Stall(options.patience), monitor.tol
+    columns = min(max(options.rank or rank.first_rank(model), model.widest_frame), most)
+    point, slack_factor = _first_point(model, start, columns, most, random), SlackFactor(model)
+    if start is None:
+        point = slack_factor.spectral_start(point)
+    region, spectrum = TrustRegion(slack_factor), _Spectrum(int(most), random, slack_factor)
+    sweeper = sweeps.Sweeps(model) if sweeps.suits(model) and start is None else None
+    progress, subproblem, aim = _Stall(options.patience), _Subproblem(), monitor.tol
     for _ in monitor.iterations(_ITERATIONS):
         measures = Measures(point)
         solved, growth = subproblem.is_solved(point, measures, region.promise, aim), None
         if solved or measures.stationarity <= spectrum.level or measures.error <= aim:
             growth = spectrum.examine(point, measures, region.take_longest(), aim)
         error = max(measures.error, spectrum.negativity)
-        if _report(monitor, point, measures, error * monitor.tol / aim, region):
+        shown = rank.trimmed(point, aim) if error <= aim else point
+        if _report(monitor, shown, measures, error * monitor.tol / aim, region):
             break
         if progress.stalled(error, region.products):
             monitor.note(f"lowrank stopped: its error stays at {progress.best:.0e}")
@@ -67,13 +81,19 @@ def climb(
         if solved:
             point = subproblem.next(point, measures, spectrum.negativity)
         point = _weigh_vanishing(point, measures, aim)
-        point, subproblem.steps = region.step(point, _forcing(point, aim)), subproblem.steps + 1
+        if sweeper is None or sweeper.is_spent:
+            point = region.step(point, _forcing(point, aim))
+        else:
+            before, point = sweeper.count, sweeper.step(point, _forcing(point, aim))
+            region.count_products(sweeper.count - before, sweeps.COST)
+        subproblem.steps += 1
 
 
 def _first_point(
     model: Model, start: Point | FactoredPoint | None, columns: float, most: float, random: np.random.Generator
 ) -> Lagrangian:
     rows, x = random.standard_normal((model.order, int(columns))) / math.sqrt(columns), np.zeros(len(model.norms))
+    rows[model.settled[: model.order]] = 0.0
     if start is not None:
         layout = model.problem.layout
         if isinstance(start, Point):
@@ -82,12 +102,22 @@ def _first_point(
         given = rank.principal_columns(layout, start.factor / model.row_scale[:, None])[0][:, -int(most) :]
         x[model.general] = (start.x * model.norms)[model.general]
         x[model.vanishing] = (start.x * model.norms)[model.vanishing]
+        if given.size and model.widest_frame > 1:
+            given = _with_independent_frames(model, given, random)
         if given.size:
             empty = (model.along_spheres(given, given) * model.curvature == 0) & (model.curvature > 0)
             given[empty[model.group], 0] = 1.0
             rows = given
     x[model.vanishing] = np.maximum(x[model.vanishing], _FIRST_WEIGHT * model.size)
     return Lagrangian(model, model.retract(rows), x, model.size)
+
+
+def _with_independent_frames(model: Model, rows: Floats, random: np.random.Generator) -> Floats:
+    """Dependent rows have no nearest frame, so add noise in proportion to how far they are from being one."""
+    rows = np.pad(rows, ((0, 0), (0, max(0, model.widest_frame - rows.shape[1]))))
+    first, second = rows[model.frames.first], rows[model.frames.second]
+    misses = np.sum(first * first, axis=1) - 1, np.sum(second * second, axis=1) - 1, np.sum(first * second, axis=1)
+    return rows + _JITTER * max(map(largest, misses)) * random.standard_normal(rows.shape)
 
 
 def _report(monitor: Monitor, point: Lagrangian, measures: Measures, error: float, region: TrustRegion) -> bool:
@@ -117,7 +147,7 @@ def _offer_rays(monitor: Monitor, point: Lagrangian) -> None:
 
 def _forcing(point: Lagrangian, aim: float) -> float:
     """Return the share of the gradient that the next step may leave; it need not go far below the aim."""
-    stationarity = point.model.slack_unit * point.gradient_norm / (norm(point.factor.ravel()) or math.inf)
+    stationarity = point.model.slack_unit * point.gradient_norm / (point.model.length(point.factor) or math.inf)
     return min(0.5, max(_FORCING, _MARGIN * aim / (stationarity or math.inf)))
 
 
@@ -138,24 +168,40 @@ def _worth(point: Lagrangian) -> float:
 class _Spectrum:
     """What is known of the slack's least eigenvalue, in error 4's units."""
 
-    def __init__(self, most: int, random: np.random.Generator) -> None:
-        self._most, self._random, self._effort = most, random, 1.0
+    def __init__(self, most: int, random: np.random.Generator, slack_factor: SlackFactor) -> None:
+        self._most, self._random, self._slack_factor, self._effort = most, random, slack_factor, 1.0
         self.level, self.negativity = _FIRST_LOOK, 0.0
         self._aim = math.nan
 
     def examine(self, point: Lagrangian, measures: Measures, products: int, aim: float) -> rank.Growth | None:
-        """Run Lanczos for a share of the time that Newton's method takes, and grow the rank if it helps."""
-        model = point.model
+        """Look for negative eigenvalues, and grow the rank if that helps."""
+        unit, factor = point.model.slack_unit, self._slack_factor
         self._effort, self._aim = self._effort * (_CAUTION if aim < self._aim else 1.0), aim
+        least, growth = max(_MARGIN * aim, _SIGNIFICANT * measures.stationarity), None
+        if factor.is_ready and (factor.met_negativity or self._effort > 1):
+            lowest, low_vectors = self._by_factor(point, least / unit)
+        else:
+            lowest, low_vectors = self._by_lanczos(point, least / unit, products)
+        self.negativity = max(0.0, -lowest) * unit
+        if self.negativity > least:
+            growth = rank.grow(point, low_vectors, -least / unit, self._most)
+        self.level = measures.stationarity * (_NEXT_LOOK if growth is None else _LOOK_AFTER_GROWTH)
+        return growth
+
+    def _by_lanczos(self, point: Lagrangian, allowance: float, products: int) -> _LowEnd:
+        """Run for a share of the time that Newton's method takes."""
+        model = point.model
         steps = self._effort * max(_LEAST_LANCZOS, _LANCZOS_SHARE * products * point.factor.shape[1])
         start = self._random.standard_normal(model.order)
         lanczos = Lanczos(point.slack, start, int(min(steps, 5 * model.order)), model.links)
-        self.negativity = max(0.0, -lanczos.lowest()) * model.slack_unit
-        least, growth = max(_MARGIN * aim, _SIGNIFICANT * measures.stationarity), None
-        if self.negativity > least:
-            growth = rank.grow(point, lanczos, -least / model.slack_unit, self._most)
-        self.level = measures.stationarity * (_NEXT_LOOK if growth is None else _LOOK_AFTER_GROWTH)
-        return growth
+        return lanczos.lowest(), partial(lanczos.vectors, below=-allowance)
+
+    def _by_factor(self, point: Lagrangian, allowance: float) -> _LowEnd:
+        trials = self._random.standard_normal((point.model.order, point.factor.shape[1] + lanes.WIDTH))
+        if (basis := self._slack_factor.negative_directions(point, allowance, trials)) is None:
+            return 0.0, lambda count: trials[:, :0]
+        values, vectors = rank.rayleigh_ritz(point, np.linalg.qr(basis)[0])
+        return values[0], lambda count: vectors[:, values < -allowance][:, :count]
 
 
 class _Subproblem:

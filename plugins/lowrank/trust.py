@@ -7,10 +7,15 @@ import numpy as np
 from hybridopt.arrays import Floats, Ints
 from hybridopt.linalg import lanes
 from hybridopt.linalg.lanes import WIDTH, add_times, load, store, times, total
+from hybridopt.linalg.ldl.numeric import Factored
+from hybridopt.linalg.ldl.wide import solve_wide
 from hybridopt.linalg.sparse import Rows, multiply
+from hybridopt.linalg.vectors import dot
 from hybridopt.runtime.jit import inner, kernel
 
 from .lagrangian import Lagrangian
+from .manifold import Manifold, project, remove_shear
+from .preconditioner import SlackFactor
 
 _ACCEPT, _POOR, _GOOD = 0.05, 0.25, 0.7  # ratios of the true decrease to the model's
 _SHRINK, _EXPAND = 0.3, 2.0
@@ -68,9 +73,9 @@ def _apply(hessian: _Hessian, n: int, direction: Floats, image: Floats) -> float
 def _truncated_cg(
     hessian: _Hessian,
     factor: Floats,
-    group: Ints,
-    curvature: Floats,
+    manifold: Manifold,
     inverse_weights: Floats,
+    factored: Factored,
     radius: float,
     reduction: float,
     limit: int,
@@ -82,11 +87,14 @@ def _truncated_cg(
     products, the decrease of the model and the length of the step.
     """
     residual, step, direction, image = work
-    n, width, normal = len(group), factor.shape[1], np.empty(len(curvature))
+    group, curvature, first, second = manifold
+    n, width, is_factored = len(group), factor.shape[1], len(factored.order) > 0
+    normal, shear = np.empty(max(len(curvature), len(first))), np.empty(len(first))
+    lane, source = np.empty((len(factored.order), WIDTH)), image if is_factored else residual
     alpha = size = goal = decrease = step_square = mixed = direction_square = 0.0
     count, on_boundary = 0, False
     while True:
-        for g in range(len(normal)):
+        for g in range(len(curvature)):
             normal[g] = 0.0
         for i in range(n):
             along = times(0.0, 0.0)
@@ -95,6 +103,7 @@ def _truncated_cg(
                 store(residual, i, j, row)
                 along = add_times(along, row, load(factor, i, j))
             normal[group[i]] -= total(along)
+        remove_shear(first, second, factor, residual, shear)
         squares = times(0.0, 0.0)
         for i in range(n):
             push, square = normal[group[i]] * curvature[group[i]], times(0.0, 0.0)
@@ -104,13 +113,17 @@ def _truncated_cg(
                 square = add_times(square, row, row)
             squares = add_times(squares, inverse_weights[i], square)
         previous, size = size, total(squares)
+        if is_factored:
+            solve_wide(factored, residual, image, lane)
+            project(manifold, factor, image, normal)
+            size = dot(residual.ravel(), image.ravel())
         beta, goal = (size / previous, goal) if count else (0.0, reduction**2 * size)
         for i in range(n):
-            weight = -inverse_weights[i]
+            weight = -1.0 if is_factored else -inverse_weights[i]
             for j in range(0, width, WIDTH):
                 row = load(direction, i, j)
                 store(step, i, j, add_times(load(step, i, j), alpha, row))
-                store(direction, i, j, add_times(times(beta, row), weight, load(residual, i, j)))
+                store(direction, i, j, add_times(times(beta, row), weight, load(source, i, j)))
         if on_boundary or count == limit or not size > goal:
             return count, decrease, radius if on_boundary else np.sqrt(step_square)
         mixed, direction_square = beta * (mixed + alpha * direction_square), size + beta**2 * direction_square
@@ -125,7 +138,8 @@ def _truncated_cg(
 class TrustRegion:
     """The radius is relative to the factor's own length. `promise` is the last step's predicted decrease."""
 
-    def __init__(self) -> None:
+    def __init__(self, slack_factor: SlackFactor) -> None:
+        self._slack_factor, self._last = slack_factor, 0
         self._radius, self._longest = _FIRST_RADIUS, 0
         self.products, self.promise = 0, np.inf
 
@@ -134,6 +148,10 @@ class TrustRegion:
         longest, self._longest = self._longest, 0
         return longest
 
+    def count_products(self, count: int, share: float) -> None:
+        """Count a step that was taken in another way, whose products each cost this share of ours."""
+        self.products, self._longest = self.products + count, max(self._longest, int(share * count))
+
     def reopen(self) -> None:
         """Leave room to move after the rank has grown."""
         self._radius = max(self._radius, _REOPENED)
@@ -141,8 +159,9 @@ class TrustRegion:
     def step(self, point: Lagrangian, forcing: float) -> Lagrangian:
         """Return the next point, which is the same one if the step was refused."""
         limit = min(_MOST_PRODUCTS, max(_LEAST_PRODUCTS, int(_MOST_WORK / point.factor.size)))
+        self._slack_factor.refresh(point, self._last)
         trial, self.promise, share, count = self._newton(point, forcing, limit)
-        self._longest = max(self._longest, count)
+        self._longest, self._last = max(self._longest, count), count
         if not self.promise > 0:
             return point
         ratio = -point.change_to(trial) / self.promise
@@ -167,9 +186,11 @@ class TrustRegion:
         work = tuple(lanes.empty(*factor.shape) for _ in range(4))
         work[0][:] = point.gradient
         work[1][:] = work[2][:] = work[3][:] = 0.0
-        radius = self._radius * np.sqrt(weights @ np.einsum("ij,ij->i", factor, factor)[: model.order])
+        radius = self._radius * np.sqrt(
+            (weights * ~model.settled) @ np.einsum("ij,ij->i", factor, factor)[: model.order]
+        )
         count, predicted, length = _truncated_cg(
-            hessian, factor, model.group, model.curvature, 1 / weights, radius, forcing, limit, work
+            hessian, factor, model.manifold, 1 / weights, self._slack_factor.arrays, radius, forcing, limit, work
         )
         self.products += count
         rows = work[1]

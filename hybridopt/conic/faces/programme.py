@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from hybridopt.arrays import Flags, Floats, Ints, largest, peaks, spread, sums
+from hybridopt.arrays import Flags, Floats, Ints, spread, sums
 from hybridopt.engine.monitor import Run
 from hybridopt.runtime.jit import inner, kernel, set_up
 
@@ -170,7 +170,9 @@ def _sparse_fit(matrix: Triplets, rows: int, cols: int) -> Fit:
 
 @set_up
 @kernel
-def _advance(system: _Compact, shares: Floats, weights: Floats, scales: Floats, totals: Floats) -> tuple[float, float, float]:
+def _advance(
+    system: _Compact, shares: Floats, weights: Floats, scales: Floats, totals: Floats
+) -> tuple[float, float, float]:
     """Take `scales * shares` off the weights, as far as they stay positive, and renew the scales and the totals.
 
     Return the largest share, and the largest total and weight beside the least weight of an inequality.

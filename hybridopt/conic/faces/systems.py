@@ -52,12 +52,18 @@ def pattern_of(problem: Nonzeros) -> Pattern:
         in_P[j] = True
     for i, k in enumerate(problem.cone):
         kind, b[i] = cones.kinds[k], problem.b[i] * np.sqrt(problem.copies[i])
-        is_matrix, is_equality[i], is_real[i] = kind == Kind.PSD or kind == Kind.HERMITIAN, kind == Kind.ZERO, kind != Kind.HERMITIAN
+        is_matrix, is_equality[i], is_real[i] = (
+            kind == Kind.PSD or kind == Kind.HERMITIAN,
+            kind == Kind.ZERO,
+            kind != Kind.HERMITIAN,
+        )
         is_diagonal[i] = (is_matrix or kind == Kind.NONNEGATIVE) and problem.first[i] == problem.second[i]
         if is_matrix and cones.sizes[k] > 1 and (lengths[i] > 0 or b[i] != 0):
             in_matrix[problem.first[i]] = in_matrix[problem.second[i]] = True
     entries, first, second = Triplets(A.row, A.col, value), problem.first, problem.second
-    return Pattern(entries, b, problem.q, first, second, in_P, lengths, is_equality, is_real, is_diagonal, in_matrix)
+    return Pattern(
+        entries, b, problem.q, first, second, in_P, lengths, is_equality, is_real, is_diagonal, in_matrix
+    )
 
 
 @inner

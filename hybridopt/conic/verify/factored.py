@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from hybridopt.arrays import EPSILON, Floats, Ints, largest, norm, sums
-from hybridopt.blocks.elimination import Elimination
+from hybridopt.arrays import EPSILON, Floats, Ints, counts_of, largest, norm, sums
+from hybridopt.blocks.elimination import Elimination, plan_elimination
 from hybridopt.blocks.layout import Layout
 from hybridopt.linalg.lanczos import Lanczos
-from hybridopt.linalg.sparse import Rows, mirrored
+from hybridopt.linalg.sparse import Rows, by_length, mirrored
 from hybridopt.runtime import memory
 
 from ..verdict import LANCZOS_RISK
@@ -19,6 +19,8 @@ _CLIMB = 30.0  # between the shifts that are tried
 # The inverse spreads the low eigenvalues so far apart that few steps find the least; more under a wide bracket.
 _INVERSE_STEPS, _BRACKET_STEPS = 10, 40
 _FIRST_STEPS, _MOST_STEPS = 200, 100_000
+_POWER_STEPS = 4  # they bring the bound on the spectrum close to its limit
+_MARGIN = 1.05  # on the steps, since more of them find a little more negativity
 _SHARPNESS = 0.25  # the estimate's resolution, as a share of the allowance or of the negativity found
 
 
@@ -36,12 +38,11 @@ def _cone_negativity(layout: Layout, row: Ints, col: Ints, slack: Floats, allowa
     if radius == 0:
         return 0.0, "factorisation"
     start = np.random.default_rng(0).standard_normal(n)
-    plan = Elimination(layout, row, col, slack, min(_MOST_ROOM, _ROOM_SHARE * memory.available()))
-    if plan.fits:
+    plan = plan_elimination(layout, row, col, slack, min(_MOST_ROOM, _ROOM_SHARE * memory.available()))
+    if plan is not None:
         return _by_factorisation(plan, start, allowance, radius) + EPSILON * radius, "factorisation"
-    del plan
     start = np.random.default_rng().standard_normal(n)  # the stated risk holds only for a start that is random
-    return _by_lanczos(row, col, slack, start, allowance, radius) + EPSILON * radius, "lanczos"
+    return _by_lanczos(row, col, slack, start, allowance) + EPSILON * radius, "lanczos"
 
 
 def _by_factorisation(plan: Elimination, start: Floats, allowance: float, radius: float) -> float:
@@ -67,14 +68,33 @@ def _by_factorisation(plan: Elimination, start: Floats, allowance: float, radius
     return float(max(floor, shift * (1 - 1 / greatest)))
 
 
-def _by_lanczos(row: Ints, col: Ints, slack: Floats, start: Floats, allowance: float, radius: float) -> float:
-    """Estimate the negativity, and add the resolution that Kuczynski and Wozniakowski's bound gives the steps."""
+def _spectral_radius(matrix: Rows) -> float:
+    """Return an upper bound: for any positive v, no eigenvalue exceeds all of `(abs(matrix) v)_i / v_i`."""
+    order, sizes, bound = len(matrix.starts) - 1, np.abs(matrix.value), math.inf
+    row, vector = np.repeat(np.arange(order), counts_of(matrix.starts)), np.ones(order)
+    for _ in range(_POWER_STEPS):
+        image = sums(row, sizes * vector[matrix.col], order)
+        bound = min(bound, largest(image / vector))
+        vector = np.maximum(image / largest(image), EPSILON)
+    return bound * (1 + order * EPSILON)
+
+
+def _by_lanczos(row: Ints, col: Ints, slack: Floats, start: Floats, allowance: float) -> float:
+    """Estimate the negativity, and add the resolution that Kuczynski and Wozniakowski's bound gives the steps.
+
+    But for the risk, the least Ritz value misses by at most `share * (radius - lambda_min)`, where
+    `share = (reach / (steps - 1/2))^2`. With that miss in `lambda_min`, it is `share / (1 - share) * spread`.
+    """
     matrix = Rows.of(len(start), *mirrored(row, col, slack))
-    reach = math.log(1.648 * math.sqrt(len(start)) / LANCZOS_RISK) * math.sqrt(2 * radius) / 2
-    steps = _FIRST_STEPS
+    matrix, radius = matrix.renumbered(by_length(matrix.starts, np.arange(len(start)))), _spectral_radius(matrix)
+    reach, steps = math.log(1.648 * math.sqrt(len(start)) / LANCZOS_RISK) / 2, _FIRST_STEPS
+    lanczos = Lanczos(matrix, start, steps)
     while True:
-        found, resolution = -Lanczos(matrix, start, steps).lowest(), (reach / (steps - 0.5)) ** 2
+        found, share = -lanczos.lowest(), (reach / (steps - 0.5)) ** 2
+        spread = max(radius + found, 0.0)
+        resolution = share / (1 - share) * spread
         wanted = max(_SHARPNESS * max(allowance, found), allowance - found)
         if resolution <= wanted or steps == _MOST_STEPS:
             return max(0.0, found + resolution)
-        steps = min(_MOST_STEPS, 8 * steps, math.ceil(1.1 * reach / math.sqrt(wanted)) + 1)
+        steps = min(_MOST_STEPS, 8 * steps, math.ceil(_MARGIN * reach * math.sqrt(1 + spread / wanted)) + 1)
+        lanczos.go_on(steps)

@@ -26,6 +26,7 @@ class LDL:
     `signs` are those that the pivots must have. A `shift` then makes the factor that of a nearby matrix:
     it raises each pivot by that share of its terms, and replaces one that rounding has wiped out even so.
     The `weak` columns, such as those with a zero on the diagonal, are taken later where that costs little.
+    The analysis ends early with TooLargeError if a column of the factor has more than `tallest` entries.
     """
 
     def __init__(
@@ -36,10 +37,12 @@ class LDL:
         cliques: Cliques = NO_CLIQUES,
         signs: Floats | None = None,
         weak: Flags | None = None,
+        tallest: int | None = None,
     ) -> None:
         row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
         weak = np.zeros(size, dtype=bool) if weak is None else weak
-        self._order, self._panels = analyse(minimum_degree(size, row, col, cliques, weak), row, col, cliques, weak)
+        order = minimum_degree(size, row, col, cliques, weak, tallest)
+        self._order, self._panels = analyse(order, row, col, cliques, weak)
         position = self._position = inverse(self._order)
         self._places = np.empty(len(row), dtype=np.int64)
         locate(self._panels, position, row, col, self._places)

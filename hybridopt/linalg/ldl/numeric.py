@@ -318,7 +318,7 @@ def refactor(
 
 
 @tight_inner
-def _extent(panels: Panels, p: int | np.uint64) -> tuple[int, ...]:
+def extent(panels: Panels, p: int | np.uint64) -> tuple[int, ...]:
     """Return a panel's first column, width and height, and where its numbers and its rows begin."""
     first, end = np.uint64(panels.columns[p]), np.uint64(panels.columns[p + np.uint64(1)])
     height, at, top = np.uint64(panels.heights[p]), np.uint64(panels.offsets[p]), np.uint64(panels.row_starts[p])
@@ -330,7 +330,7 @@ def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> Non
     """Overwrite x with the solution of `L D L' solution = x`. Unsigned indices spare a test for each access."""
     count, rows, one = np.uint64(len(panels.heights)), panels.rows, np.uint64(1)
     for p in range(count):
-        first, width, height, at, top = _extent(panels, p)
+        first, width, height, at, top = extent(panels, p)
         if width <= _THIN:
             for t in range(width):
                 known = x[first + t]
@@ -345,7 +345,7 @@ def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> Non
     for j in range(len(x)):
         x[j] /= pivots[j]
     for p in range(count):
-        first, width, height, at, top = _extent(panels, count - one - p)
+        first, width, height, at, top = extent(panels, count - one - p)
         if width <= _THIN:
             for back in range(width):
                 t, total = width - one - back, 0.0  # type: ignore[assignment]

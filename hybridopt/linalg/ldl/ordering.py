@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopt.arrays import Flags, Ints, counts_of, pointers
+from hybridopt.errors import TooLargeError
 from hybridopt.runtime.jit import tight_inner, tight_kernel
 
 from ..density import crowded
@@ -53,7 +54,9 @@ def _crowded(links: Ints) -> float:
     return min(floor, crowded(len(links))) if are_few else crowded(len(links))
 
 
-def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flags) -> Ints:
+def minimum_degree(
+    size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flags, tallest: int | None = None
+) -> Ints:
     """Return the variables in the order of their elimination. The `weak` ones rather wait for a neighbour's."""
     off = row != col
     row, col, widths = row[off], col[off], counts_of(cliques.starts)
@@ -71,9 +74,13 @@ def minimum_degree(size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flag
     heads, buckets = np.full(size + 1, NONE, dtype=np.int64), np.full(size + 1, NONE, dtype=np.int64)
     used = _build(graph, lists, pool, heads, row, col, cliques, is_dense)
     order, wanted = np.empty(size, dtype=np.int64), size - int(is_dense.sum())
-    done, stamp = 0, size + 1
+    done, stamp, tallest = 0, size + 1, size if tallest is None else tallest
     while True:
-        done, used, stamp = _eliminate(graph, lists, pool, heads, buckets, order[:wanted], done, used, stamp)
+        done, used, stamp = _eliminate(
+            graph, lists, pool, heads, buckets, order[:wanted], done, used, stamp, tallest
+        )
+        if done == NONE:
+            raise TooLargeError(f"the factor of a sparse matrix has a column of over {tallest:,} entries")
         if done == wanted:
             break
         pool = np.concatenate([pool, np.empty_like(pool)])
@@ -231,9 +238,21 @@ def _update_degrees(graph: Ints, lists: Ints, buckets: Ints, members: Ints, pivo
 
 @tight_kernel
 def _eliminate(
-    graph: Ints, lists: Ints, pool: Ints, heads: Ints, buckets: Ints, order: Ints, done: int, used: int, stamp: int
+    graph: Ints,
+    lists: Ints,
+    pool: Ints,
+    heads: Ints,
+    buckets: Ints,
+    order: Ints,
+    done: int,
+    used: int,
+    stamp: int,
+    tallest: int,
 ) -> tuple[int, int, int]:
-    """Go on until `order` is full or the pool may run out. Return `done`, `used` and `stamp`."""
+    """Go on until `order` is full or the pool may run out. Return `done`, `used` and `stamp`.
+
+    `done` is NONE once a column is too tall.
+    """
     least = 0
     while done < len(order) and used + len(order) - done <= len(pool):
         while heads[least] == NONE:
@@ -242,13 +261,15 @@ def _eliminate(
         _delist(graph, heads, pivot)
         members = pool[used : _form_element(graph, lists, pool, heads, pivot, used, stamp)]
         stamp = _update_degrees(graph, lists, buckets, members, pivot, stamp)
-        graph[pivot, _WEIGHT], i = 0, pivot
+        graph[pivot, _WEIGHT], i, before = 0, pivot, done
         while i != NONE:
             order[done], done, i = i, done + 1, graph[i, _FOLLOWER]
         size = count = 0
         for i in members:
             if graph[i, _WEIGHT] > 0:
                 members[count], count, size = i, count + 1, size + graph[i, _WEIGHT]
+        if size + done - before > tallest:
+            return NONE, used, stamp
         for i in members[:count]:
             graph[i, _DEGREE] = min(graph[i, _DEGREE] + size, len(order) - done) - graph[i, _WEIGHT]
             least = min(least, graph[i, _DEGREE])

@@ -5,14 +5,14 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import sparse
 
 import hybridopt
 from hybridopt import SDP, InputError
 from hybridopt.blocks import spectral
-from hybridopt.blocks.elimination import Elimination
+from hybridopt.blocks.elimination import SparseElimination, plan_elimination
 from hybridopt.blocks.layout import Layout
 from hybridopt.conic.sdp.factored import FactoredPoint
 from hybridopt.conic.sdp.structure.spheres import find_spheres
@@ -59,13 +59,38 @@ def test_elimination_is_a_cholesky_factorisation(sizes):
     matrix = sparse.block_diag(parts).toarray()
     row, col = np.nonzero(np.triu(matrix))
     halves = np.tile(row, 2), np.tile(col, 2), np.tile(matrix[row, col] / 2, 2)
-    plan, lowest = Elimination(Layout.of(sizes), *halves, room=1e9), np.linalg.eigvalsh(matrix)[0]
-    assert bool(plan._rounds) == (max(sizes) > 0)
+    plan, lowest = plan_elimination(Layout.of(sizes), *halves, room=1e9), np.linalg.eigvalsh(matrix)[0]
+    assert isinstance(plan, SparseElimination) == (max(sizes) > 0)
     assert not plan.factor(-lowest - 1e-9)
     assert plan.factor(-lowest + 1e-9)
     assert plan.factor(1 - lowest)
     solution = plan.solve(rhs := random.standard_normal(len(matrix)))
     assert matrix @ solution + (1 - lowest) * solution == pytest.approx(rhs)
+
+
+def test_a_factor_that_fills_up_is_refused():
+    upper = sparse.triu(sparse_symmetric(np.random.default_rng(0), 2000, degree=12), format="coo")
+    matrix = Layout.of([2000]), upper.row, upper.col, upper.data
+    assert plan_elimination(*matrix, room=1e6) is None
+    assert 1e6 < 8 * plan_elimination(*matrix, room=2e7).entries <= 2e7
+
+
+@given(seeds, st.integers(2, 60))
+def test_lanczos_goes_on_where_it_stopped(seed, order):
+    random = np.random.default_rng(seed)
+    matrix, start = sparse_symmetric(random, order), random.standard_normal(order)
+    rows = Rows.of(order, matrix.row, matrix.col, matrix.data)
+    (resumed := Lanczos(rows, start, 3)).go_on(7)
+    assert resumed.lowest() == Lanczos(rows, start, 7).lowest()
+
+
+@given(seeds, st.integers(2, 60))
+def test_the_bound_on_the_spectrum_holds(seed, order):
+    matrix = sparse_symmetric(np.random.default_rng(seed), order)
+    assume(matrix.count_nonzero())
+    bound = factored._spectral_radius(Rows.of(order, matrix.row, matrix.col, matrix.data))
+    assert np.abs(np.linalg.eigvalsh(matrix.toarray())).max() <= bound * (1 + 1e-13)
+    assert bound <= abs(matrix).sum(axis=1).max() * (1 + 1e-13)
 
 
 @given(seeds)
