@@ -10,6 +10,7 @@ from .runtime.exports import on_first_use
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .analysis.bounds.certify import certify as certify
     from .batch import solve_batch as solve_batch
     from .conic.problem import Conic as Conic
     from .conic.sdp.problem import SDP as SDP
@@ -38,6 +39,7 @@ _HOMES = {
     "Status": ".engine.result",
     "TwoTrustRegion": ".trust_region.problem",
     "Workspace": ".workspace",
+    "certify": ".analysis.bounds.certify",
     "methods": ".engine.registry",
     "plot": ".reporting.plots",
     "read": ".formats",

@@ -3,12 +3,17 @@
 import argparse
 import os
 from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
 
+from ..engine.result import Result
 from ..errors import InputError
 from ..reporting.log import showing
-from ..reporting.text import exit_code, print_json, print_summary
+from ..reporting.text import exit_code, print_json, print_summary, print_table
 from . import arguments as shared
 from .compile import helped
+
+if TYPE_CHECKING:
+    from ..engine.monitor import Run
 
 
 def register(commands: shared.Commands) -> None:
@@ -18,6 +23,9 @@ def register(commands: shared.Commands) -> None:
     parser.add_argument("--start", metavar="SOL", help="begin at this solution file")
     parser.add_argument("--solution", metavar="OUT", help="write the best point or the certificate here")
     parser.add_argument("--plot", metavar="OUT", help="draw the convergence into this .png, .svg or .pdf file")
+    parser.add_argument(
+        "--certify", action="store_true", help="prove bounds on the optimal value, despite rounding"
+    )
     shared.add_json(parser)
     parser.add_argument("--quiet", action="store_true", help="print the summary only")
 
@@ -26,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     from .. import formats
     from ..engine import pipeline
     from ..reporting import plots
+    from ..runtime import threads
     from ..storage.output import require_writable
 
     options = shared.method_options(arguments)
@@ -40,19 +49,40 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError("--plot and --solution name the same file")
     with helped(arguments.method, arguments.threads):
         problem = formats.read(arguments.file)
+        if arguments.certify:
+            from ..analysis.accepted import require_convex
+
+            require_convex(problem, "--certify")
         if arguments.solution is not None:
             problem.require_storable(arguments.solution)
         with nullcontext() if arguments.json or arguments.quiet else showing(state):
             result = pipeline.execute(state, problem, arguments.method, options, arguments.start)
+    extras: dict[str, Any] = {}
     try:
         if arguments.solution is not None:
             result.write(arguments.solution)
         if arguments.plot is not None:
             plots.plot(result, arguments.plot)
+        if not state.is_interrupted:
+            with threads.limit(state.threads):
+                extras = _analysed(arguments, result, state)
     finally:
         if arguments.json:
-            print_json(result.to_dict())
+            print_json(result.to_dict() | {name: found.to_dict() for name, found in extras.items()})
         else:
             print(end="" if arguments.quiet else "\n")
             print_summary(result)
+            for found in extras.values():
+                print()
+                print_table(found.summary())
     return exit_code(result.status)
+
+
+def _analysed(arguments: argparse.Namespace, result: Result, state: "Run") -> dict[str, Any]:
+    """Each analysis gets what is left of the time limit."""
+    extras: dict[str, Any] = {}
+    if arguments.certify:
+        from ..analysis.bounds.certify import certify
+
+        extras["bounds"] = certify(result, time_limit=state.seconds_left)
+    return extras

@@ -1,0 +1,1 @@
+"""What is built on a result: rigorous bounds, derivatives and conflicts."""
