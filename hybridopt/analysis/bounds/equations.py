@@ -33,6 +33,7 @@ from .intervals import ONE, TINY, Box, Linear, Unproved, above, product_above
 from .rational import Eliminator, exact_row, twins
 
 _DENSE = 0.03  # the share of products of entries in a Gram matrix's dense work, from which BLAS is faster
+_LONG_COLUMN = 100  # times the nonzeros; an unknown that fills more of the Gram matrix moves only if it must
 _INVERSE_STEPS = 3  # towards the least eigenvalue
 _SHARES_TRIED = (0.25, 1e-3)  # of that estimate
 _DEPENDENT = 1e-11  # a pivot of the Gram matrix that is taken for zero
@@ -59,6 +60,9 @@ class Equations:
         if self._is_fixed.any():
             matrix = matrix.entries(~np.append(self._is_fixed, False)[matrix.col])
         self._is_kept = is_kept = np.bincount(matrix.row, minlength=matrix.height) > 0
+        is_short = np.bincount(matrix.col, minlength=self._count + 1) ** 2.0 <= _LONG_COLUMN * len(matrix.col)
+        if not is_short[:-1].all() and self._factor(matrix.rows(is_kept), is_short):
+            return
         if self._factor(matrix.rows(is_kept)):
             return
         whole = sp.csr_array((matrix.value, (matrix.row, matrix.col)), shape=(matrix.height, self._count + 1))
@@ -76,9 +80,10 @@ class Equations:
         if not self._factor(matrix.rows(is_kept)):
             raise Unproved("the equations are too nearly dependent")
 
-    def _factor(self, matrix: Linear) -> bool:
+    def _factor(self, matrix: Linear, may_move: Flags | None = None) -> bool:
         """Scale by powers of two, and return whether the rows are proved to be independent."""
-        self._matrix, count, moving = matrix, matrix.height, matrix.entries(matrix.col < self._count)
+        is_moving = (matrix.col < self._count) & (True if may_move is None else may_move[matrix.col])
+        self._matrix, count, moving = matrix, matrix.height, matrix.entries(is_moving)
         if not count:
             return True
         row, col, lowest = moving.row, moving.col, 4 * np.finfo(float).minexp

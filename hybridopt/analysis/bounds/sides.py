@@ -11,16 +11,18 @@ import numpy as np
 
 from hybridopt.arrays import Flags, Floats, largest, sums
 from hybridopt.cones.kinds import Kind
+from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.statement import Statement
 
 from .equations import Equations, levels
-from .intervals import TINY, Box, Linear
+from .intervals import TINY, Box, Linear, Unproved
 from .proofs import Lower, Proof, Upper
 from .subject import Pair, Subject
 
 _FLOOR = 1e-4  # of its natural unit, below which no number's size counts
 _NEGLIGIBLE = 1e-7  # of its scale; such a number is tried as an exact zero
 _MOST_TIGHTENED = 1e-2  # of a row's level
+_FIRST_TRY = 0.03  # of the loss that is allowed
 _MOST_ROUNDS = 20  # of the search for multipliers that must be zero
 
 
@@ -53,8 +55,21 @@ class Side(ABC):
     def _x_sizes(self) -> Floats:
         return _floored(np.abs(self.pair.x), self.subject.units[0])
 
+    @cached_property
+    def _prover(self) -> Upper | Lower | Unproved:
+        """A failure is kept too, since the search for dependent equations is dear."""
+        try:
+            return self._new_prover()
+        except Unproved as failure:
+            return failure
+
     @abstractmethod
-    def prove(self, pair: Pair) -> Proof: ...
+    def _new_prover(self) -> Upper | Lower: ...
+
+    def prove(self, pair: Pair) -> Proof:
+        if isinstance(self._prover, Unproved):
+            raise self._prover
+        return self._prover.prove(pair)
 
     @abstractmethod
     def prove_on_face(self, pair: Pair) -> Proof:
@@ -76,6 +91,9 @@ class Side(ABC):
 
     def share_for(self, loss: float) -> float:
         return min(loss / max(self.cost(), TINY), _MOST_TIGHTENED)
+
+    def _shares(self, loss: float) -> tuple[float, float]:
+        return self.share_for(_FIRST_TRY * loss), self.share_for(loss)
 
     @abstractmethod
     def moved_inside(self, loss: float) -> Iterator[Pair]:
@@ -101,12 +119,8 @@ class Primal(Side):
         weights = levels(self.subject.slack.rows(is_active), self._x_sizes) if is_active.any() else self._x_sizes
         return Upper(self.subject, is_active, weights * is_free, self._is_ray)
 
-    @cached_property
-    def _prover(self) -> Upper:
+    def _new_prover(self) -> Upper:
         return self._upper(self._is_active, True)
-
-    def prove(self, pair: Pair) -> Proof:
-        return self._prover.prove(pair)
 
     def prove_on_face(self, pair: Pair) -> Proof:
         is_active = (self.subject.kinds == Kind.NONNEGATIVE) & ~self.support
@@ -137,8 +151,9 @@ class Primal(Side):
         return Equations(transposed, np.ones(slack.height)).combination_nearest(self.lift / scales)
 
     def moved_inside(self, loss: float) -> Iterator[Pair]:
+        """Least squares is cheap beside the solve of a problem in blocks, but not beside that of a sparse one."""
         yield self.pair
-        for share in (self.share_for(loss) / 30, self.share_for(loss)):
+        for share in self._shares(loss) if isinstance(self.subject.data, SDPData) else ():
             yield self.pair._replace(x=self.pair.x + share * self._inward)
 
     def tightened(self, lift: Floats) -> Statement:
@@ -179,8 +194,7 @@ class Dual(Side):
         """Its own size keeps a small multiplier inside its cone, and its level keeps the equations independent."""
         return np.sqrt(self.sizes) * np.sqrt(levels(self.subject.stationarity, self.sizes * self._is_free))
 
-    @cached_property
-    def _prover(self) -> Lower:
+    def _new_prover(self) -> Lower:
         return Lower(self.subject, self.weights)
 
     def _with_pairs_inside(self, pair: Pair) -> Pair:
@@ -191,7 +205,7 @@ class Dual(Side):
         return pair._replace(y=pair.y + growth)
 
     def prove(self, pair: Pair) -> Proof:
-        return self._prover.prove(self._with_pairs_inside(pair))
+        return super().prove(self._with_pairs_inside(pair))
 
     @cached_property
     def support(self) -> Flags:
@@ -215,7 +229,7 @@ class Dual(Side):
         x, y, factor = self.pair
         if factor is None:
             yield self.pair
-        for share in (self.share_for(loss) / 30, self.share_for(loss)):
+        for share in self._shares(loss):
             shrunk = None if factor is None else np.sqrt(1 - share) * factor
             yield Pair(x, (1 - share) * y + share * self.lift, shrunk)
 
