@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..arrays import Floats, norm
 from ..errors import NumericalError
 from ..runtime.jit import strict_kernel
 from .sparse import NO_ROWS, Rows
 
+_BATCH = 64  # Lanczos vectors that are combined by one product
 _EXHAUSTED = 1e-14  # a new vector this small beside the last product is rounding
 
 
@@ -21,19 +22,14 @@ class _State(NamedTuple):
 
 @strict_kernel  # reordered sums would be gathered in SIMD, which is slower on short rows
 def _recur(
-    matrix: Rows, links: Rows, state: _State, alpha: Floats, beta: Floats, mix: Floats, out: Floats
+    matrix: Rows, links: Rows, state: _State, alpha: Floats, beta: Floats, basis: Floats
 ) -> tuple[int, bool]:
-    """Return how many more steps it took, and whether they exhausted the space.
-
-    `mix[step, k]` of each Lanczos vector is added to `out[k]`.
-    """
+    """Return how many more steps it took, and whether they exhausted the space. A `basis` gets the vectors."""
     (starts, col, value), (vector, previous, last) = matrix, state
     n, extended, image = len(previous), len(vector), np.empty(len(vector))
     for step in range(len(alpha)):
-        for k in range(len(out)):
-            weight = mix[step, k]
-            for i in range(n):
-                out[k, i] += weight * vector[i]
+        for i in range(basis.shape[1]):
+            basis[step, i] = vector[i]
         for i in range(extended - n):
             product = 0.0
             for k in range(links.starts[i], links.starts[i + 1]):
@@ -82,7 +78,7 @@ class Lanczos:
         if self._state is None:
             return
         alpha, beta = np.empty((2, steps - len(self._alpha)))
-        taken, is_exhausted = _recur(*self._data, self._state, alpha, beta, np.empty((0, 0)), np.empty((0, 0)))
+        taken, is_exhausted = _recur(*self._data, self._state, alpha, beta, np.empty((0, 0)))
         self._state = None if is_exhausted else self._state._replace(last=float(beta[-1]))
         self._alpha, self._beta = np.r_[self._alpha, alpha[:taken]], np.r_[self._beta, beta[:taken]]
         if not np.isfinite(self._alpha.sum() + self._beta.sum()):
@@ -102,8 +98,12 @@ class Lanczos:
         """Return as columns the Ritz vectors of at most `count` values under `below`, from a second pass."""
         values, block, split = self._lowest(count)
         mix = lapack.dstein(self._alpha, self._off, values, block, split)[0][:, values < below]
-        out = np.zeros((mix.shape[1], self._order))
-        _recur(
-            *self._data, self._first_state(), self._alpha.copy(), self._beta.copy(), np.ascontiguousarray(mix), out
-        )
-        return out.T
+        out, state = np.zeros((self._order, mix.shape[1]), order="F"), self._first_state()
+        basis = np.empty((min(_BATCH, len(mix)), self._order))
+        for first in range(0, len(mix) if out.size else 0, _BATCH):
+            part = mix[first : first + _BATCH]
+            alpha, beta = np.empty((2, len(part)))
+            _recur(*self._data, state, alpha, beta, basis)
+            state = state._replace(last=float(beta[-1]))
+            out = blas.dgemm(1.0, basis[: len(part)].T, part, 1.0, out, overwrite_c=1)
+        return out

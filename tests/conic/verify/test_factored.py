@@ -42,7 +42,7 @@ def test_sparse_product(seed, width):
     assert not product[:, width:].any()
 
 
-@given(seeds, st.integers(1, 60))
+@given(seeds, st.integers(1, 150))
 def test_lanczos_finds_the_lowest_eigenpair(seed, order):
     random = np.random.default_rng(seed)
     matrix = sparse_symmetric(random, order)
