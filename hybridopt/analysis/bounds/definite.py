@@ -1,14 +1,14 @@
 """Proving that a symmetric matrix is positive definite, by a factorisation in floating point.
 
 If Cholesky's method ends on a matrix of order n, in any order of pivots and of sums, then its factor is exact for
-a matrix within `(n + 3) EPSILON / 2` times the trace in the spectral norm (Rump 2006). So the matrix is definite
+a matrix within `(n + 6) EPSILON / 2` times the trace in the spectral norm (Rump 2006). So the matrix is definite
 if the method ends after that much is taken off its diagonal.
 """
 
 import numpy as np
 
 from hybridopt.arrays import EPSILON, Floats, Ints, sums
-from hybridopt.blocks.elimination import Elimination
+from hybridopt.blocks.elimination import Elimination, plan_elimination
 from hybridopt.blocks.layout import Layout
 from hybridopt.runtime import memory
 
@@ -23,8 +23,7 @@ def margin(order: int | Ints, trace: float | Floats) -> float | Floats:
 
 
 def planned(layout: Layout, row: Ints, col: Ints, value: Floats) -> Elimination:
-    plan = Elimination(layout, row, col, value, _ROOM_SHARE * memory.available())
-    if not plan.fits:
+    if (plan := plan_elimination(layout, row, col, value, _ROOM_SHARE * memory.available())) is None:
         raise Unproved("a matrix is too large to factorise in the free memory", is_final=True)
     return plan
 

@@ -4,7 +4,6 @@ For independent rows whose singular values are at least sigma, a residual r is r
 `norm(r) / sigma`. Any other row must be an exact combination of those.
 """
 
-import copy
 import math
 
 import numpy as np
@@ -103,9 +102,9 @@ class Equations:
         # The rows are no longer than 1. Forming the Gram matrix errs as a factorisation does.
         rounding = margin(count + int(np.bincount(row).max(initial=0)), count)
         for least in np.array(_SHARES_TRIED) / norm(vector):
-            if least > rounding / 4 and copy.copy(self._plan).factor(-above(least + rounding)):
+            if least > rounding / 4 and self._plan.factor(-above(least + rounding)):
                 self._sigma = math.sqrt(least) * (1 - 4 * EPSILON) - _norm_above(error)
-                return self._sigma > 0
+                return self._sigma > 0 and self._plan.factor(0.0)
         return False
 
     def _change(self, residual: Floats) -> Floats:
