@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, counts_of, inverse, pointers
+from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.runtime import memory
 
 from . import numeric
 from .ordering import NO_CLIQUES, Cliques, minimum_degree
-from .symbolic import analyse, locate
+from .storage import lay_out
+from .symbolic import supernodes
 
 __all__ = ["LDL", "Cliques"]
 
@@ -42,15 +43,9 @@ class LDL:
         row, col = row.astype(np.int64, copy=False), col.astype(np.int64, copy=False)
         weak = np.zeros(size, dtype=bool) if weak is None else weak
         order = minimum_degree(size, row, col, cliques, weak, tallest)
-        self._order, self._panels = analyse(order, row, col, cliques, weak)
-        position = self._position = inverse(self._order)
-        self._places = np.empty(len(row), dtype=np.int64)
-        locate(self._panels, position, row, col, self._places)
-        members, home = position[cliques.members], np.repeat(np.arange(cliques.total), counts_of(cliques.starts))
-        rising = np.lexsort((members, home))
-        squares = pointers(counts_of(cliques.starts) ** 2)
-        self._blocks = numeric.Blocks(cliques.starts, members[rising], rising - cliques.starts[home], squares)
-        self._signs = np.zeros(size) if signs is None else signs[self._order].astype(np.float64)
+        stored = lay_out(supernodes(order, row, col, cliques, weak), row, col, cliques)
+        self._order, self._position, self._panels, self._places, self._blocks, self.flops = stored
+        self._signs = np.zeros(size) if signs is None else signs[self._order].astype(np.float64, copy=False)
         self._pivots = np.empty(size)
         self.replaced = 0
 
@@ -58,11 +53,6 @@ class LDL:
     def entries(self) -> int:
         """The numbers that the factor stores."""
         return int(self._panels.offsets[-1])
-
-    @property
-    def flops(self) -> float:
-        widths, heights = counts_of(self._panels.columns).astype(float), self._panels.heights
-        return float(widths @ ((heights - widths / 2) ** 2 + widths**2 / 12))
 
     @property
     def negatives(self) -> int:
@@ -77,7 +67,7 @@ class LDL:
 
     @cached_property
     def factoring(self) -> numeric.Factoring:
-        return numeric.Factoring(self._places, self._blocks, self._signs, numeric.workspace(self._panels))
+        return numeric.Factoring(self._places, self._blocks, self._signs, *numeric.prepare(self._panels))
 
     def factor(self, values: Floats, blocks: Floats = _NO_BLOCKS, shift: float = 0.0) -> bool:
         """Return whether every pivot is finite and not zero.

@@ -4,29 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, counts_of
-from hybridopt.runtime.jit import signed, tight_inner, tight_kernel
+from hybridopt.arrays import Floats, Ints
+from hybridopt.runtime.jit import kernel, signed, tight_inner, tight_kernel
 
 from ..lapack import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
+from . import leaves
+from .leaves import Updates, list_updates, regularised
 from .ordering import NONE
-from .symbolic import Panels
+from .storage import Blocks, Panels
 
-_WIPED_OUT = 0.25  # of what a shift added; a pivot of known sign that is left with less is replaced
 _BATCH = 128  # columns of thin panels that are gathered for one product
 _THIN = 4  # columns; a panel with no more is quicker column by column, in plain loops
 _SMALL = 200  # entries of a wider panel, up to which that factors it sooner than BLAS is called
 # Nanoseconds for an update of one entry by plain loops, for a multiplication in BLAS, and for a call.
 # Only their ratios matter, and only for speed.
 _SCATTER, _FLOP, _CALL = 0.8, 0.04, 120.0
-
-
-class Blocks(NamedTuple):
-    """The members of each clique, in the factor's numbering and rising, and their rows in its dense block."""
-
-    starts: Ints
-    members: Ints
-    rows: Ints
-    offsets: Ints
 
 
 class Factored(NamedTuple):
@@ -55,15 +47,20 @@ class Factoring(NamedTuple):
     places: Ints
     blocks: Blocks
     signs: Floats
+    updates: Updates
     work: Workspace
 
 
-def workspace(panels: Panels) -> Workspace:
-    count, size = len(panels.heights), len(panels.of_column)
-    widest, tallest = int(counts_of(panels.columns).max(initial=0)), int(panels.heights.max(initial=0))
-    waiting, following, reached, local = (np.empty(n, dtype=np.int64) for n in (count, count, count, size))
-    lengths = (size, widest**2, widest * tallest, _BATCH * tallest, _BATCH * widest)
-    return Workspace(waiting, following, reached, local, *map(np.empty, lengths))
+@kernel
+def prepare(panels: Panels) -> tuple[Updates, Workspace]:
+    count, size, widest, tallest = len(panels.heights), len(panels.of_column), 0, 0
+    for p, height in enumerate(panels.heights):
+        widest, tallest = max(widest, panels.columns[p + 1] - panels.columns[p]), max(tallest, height)
+    lists, local = np.empty((3, count), np.int64), np.empty(size, np.int64)
+    terms, scaled, product = np.empty(size), np.empty(widest * widest), np.empty(widest * tallest)
+    batch, scaled_batch = np.empty(_BATCH * tallest), np.empty(_BATCH * widest)
+    work = Workspace(lists[0], lists[1], lists[2], local, terms, scaled, product, batch, scaled_batch)
+    return list_updates(panels), work
 
 
 @tight_inner
@@ -186,20 +183,11 @@ def _apply_batch(work: Workspace, width: int, height: int, count: int, target: F
 
 
 @tight_inner
-def _regularised(pivot: float, sign: float, raise_by: float) -> tuple[float, int]:
-    """Also return 1 if it had to be replaced."""
-    pivot += sign * raise_by
-    if sign != 0.0 and sign * pivot <= _WIPED_OUT * raise_by:
-        return sign * max(raise_by, abs(pivot)), 1
-    return pivot, 0
-
-
-@tight_inner
 def _factor_thin(panel: Floats, rows: Ints, signs: Floats, pivots: Floats, terms: Floats, shift: float) -> int:
     """Return how many pivots were replaced."""
     width, height, replaced, one = np.uint64(len(pivots)), np.uint64(len(rows)), 0, np.uint64(1)
     for t in range(width):
-        pivot, is_new = _regularised(panel[t * width + t], signs[t], shift * terms[np.uint64(rows[t])])
+        pivot, is_new = regularised(panel[t * width + t], signs[t], shift * terms[np.uint64(rows[t])])
         pivots[t], inverse, replaced = pivot, 1.0 / pivot, replaced + is_new
         for j in range(t + one, width):
             weight = panel[j * width + t] * inverse
@@ -232,7 +220,7 @@ def _factor_wide(
             taken, size, line[t] = taken + term, size + abs(term), line[t] * inverse[t]
         terms[rows[i]] += size
         if i < width:
-            pivot, is_new = _regularised(line[i] - taken, signs[i], shift * terms[rows[i]])
+            pivot, is_new = regularised(line[i] - taken, signs[i], shift * terms[rows[i]])
             pivots[i], inverse[i], replaced = pivot, 1.0 / pivot, replaced + is_new
     return replaced
 
@@ -275,16 +263,14 @@ def _take_updates(panels: Panels, factor: Floats, pivots: Floats, work: Workspac
 
 
 @tight_inner
-def _factorise(
-    panels: Panels, signs: Floats, factor: Floats, pivots: Floats, work: Workspace, shift: float
-) -> int:
+def _factorise(panels: Panels, factoring: Factoring, factor: Floats, pivots: Floats, shift: float) -> int:
     """Overwrite the assembled matrix with L, and return how many pivots were replaced."""
-    replaced = 0
+    _, _, signs, updates, work = factoring
+    for j, place in enumerate(updates.diagonals):
+        work.terms[j] = abs(factor[np.uint64(place)])
     for p in range(len(panels.heights)):
-        first, width = panels.columns[p], panels.columns[p + 1] - panels.columns[p]
         work.waiting[p] = NONE
-        for j in range(width):
-            work.terms[first + j] = abs(factor[panels.offsets[p] + j * width + j])
+    replaced = leaves.eliminate(panels.leaves, updates, signs, factor, pivots, work.terms, shift)
     for p in range(len(panels.heights)):
         first, end, rows = (
             panels.columns[p],
@@ -311,7 +297,7 @@ def refactor(
     """Return whether every pivot is finite and not zero, and how many were replaced."""
     panels, factor, pivots, _, _ = factored
     _assemble(panels, factoring.places, values, factoring.blocks, squares, factor)
-    replaced, is_regular = _factorise(panels, factoring.signs, factor, pivots, factoring.work, shift), True
+    replaced, is_regular = _factorise(panels, factoring, factor, pivots, shift), True
     for pivot in pivots:
         is_regular &= 0 < abs(pivot) < np.inf
     return is_regular, replaced
@@ -329,6 +315,7 @@ def extent(panels: Panels, p: int | np.uint64) -> tuple[int, ...]:
 def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> None:
     """Overwrite x with the solution of `L D L' solution = x`. Unsigned indices spare a test for each access."""
     count, rows, one = np.uint64(len(panels.heights)), panels.rows, np.uint64(1)
+    leaves.forward(panels.leaves, factor, x)
     for p in range(count):
         first, width, height, at, top = extent(panels, p)
         if width <= _THIN:
@@ -358,6 +345,7 @@ def substitute(panels: Panels, factor: Floats, pivots: Floats, x: Floats) -> Non
             known = x[np.uint64(rows[top + i])]
             for t in range(min(i, width)):
                 x[first + t] -= factor[at + i * width + t] * known
+    leaves.backward(panels.leaves, factor, x)
 
 
 @tight_kernel

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Ints, counts_of, pointers
+from hybridopt.arrays import Flags, Ints
 from hybridopt.errors import TooLargeError
-from hybridopt.runtime.jit import tight_inner, tight_kernel
+from hybridopt.runtime.jit import inner, kernel, signed, tight_inner, tight_routine
 
+from ..counting import grouped
 from ..density import crowded
+from ..vectors import quantile
 
 NONE = -1
 
@@ -45,49 +47,88 @@ _HANDICAP, _BUCKET = 16, 17  # what is added to its degree when pivots are compa
 _FIELDS = 18
 
 
-def _crowded(links: Ints) -> float:
+_crowded = inner(crowded)
+
+
+@inner
+def _dense_from(links: Ints) -> float:
     """Hubs count as dense rows too, if they stand far above the rest and are few."""
-    if links.max(initial=0) <= _HUB_LINKS:
-        return crowded(len(links))
-    floor = max(_HUB_LINKS, 8 * float(np.median(links)))
-    are_few = np.count_nonzero(links > floor) ** 3 / 3 <= _HUB_FLOPS * float(links.sum())
-    return min(floor, crowded(len(links))) if are_few else crowded(len(links))
+    counts, most, total, hubs = np.empty(len(links)), 0, 0.0, 0.0
+    for i, own in enumerate(links):
+        counts[i], most, total = own, max(most, own), total + own
+    floor = max(_HUB_LINKS, 8 * quantile(counts, 0.5)) if most > _HUB_LINKS else np.inf
+    for own in links:
+        hubs += own > floor
+    return min(floor if hubs**3 / 3 <= _HUB_FLOPS * total else np.inf, _crowded(len(links)))
 
 
 def minimum_degree(
     size: int, row: Ints, col: Ints, cliques: Cliques, weak: Flags, tallest: int | None = None
 ) -> Ints:
     """Return the variables in the order of their elimination. The `weak` ones rather wait for a neighbour's."""
-    off = row != col
-    row, col, widths = row[off], col[off], counts_of(cliques.starts)
-    links = np.bincount(row, minlength=size) + np.bincount(col, minlength=size)
-    is_dense = links > _crowded(links)  # such rows slow the search, and go last
-    graph = np.zeros((size + cliques.total, _FIELDS), dtype=np.int64)
-    room = pointers(links * ~is_dense + np.bincount(cliques.members, minlength=size))
-    graph[:size, _START] = room[:-1]
+    if not _order(
+        row, col, cliques, weak, size if tallest is None else tallest, order := np.empty(size, np.int64)
+    ):
+        raise TooLargeError(f"the factor of a sparse matrix has a column of over {tallest:,} entries")
+    return order
+
+
+@inner
+def _new_graph(
+    row: Ints, col: Ints, cliques: Cliques, weak: Flags, links: Ints, is_dense: Flags
+) -> tuple[Ints, int]:
+    """Return the graph with no lists yet, and the room that those need."""
+    graph, room = np.zeros((len(links) + len(cliques.starts) - 1, _FIELDS), np.int64), 0
+    for i in cliques.members:
+        graph[i, _START] += 1
     # Until a variable's degree is first updated, it counts the links that the graph leaves out, and a delay.
-    to_dense = np.bincount(row[is_dense[col]], minlength=size) + np.bincount(col[is_dense[row]], minlength=size)
-    graph[:size, _DEGREE] = to_dense + weak * (links + _DELAY)
-    graph[:size, _HANDICAP] = weak * links // 8
-    lists = np.empty(room[-1], dtype=np.int64)
-    pool = np.empty(len(cliques.members) + len(lists) + 4 * size, dtype=np.int64)
-    heads, buckets = np.full(size + 1, NONE, dtype=np.int64), np.full(size + 1, NONE, dtype=np.int64)
-    used = _build(graph, lists, pool, heads, row, col, cliques, is_dense)
-    order, wanted = np.empty(size, dtype=np.int64), size - int(is_dense.sum())
-    done, stamp, tallest = 0, size + 1, size if tallest is None else tallest
+    for i, own in enumerate(links):
+        graph[i, _START], room = room, room + graph[i, _START] + own * (not is_dense[i])
+        graph[i, _DEGREE], graph[i, _HANDICAP] = weak[i] * (own + _DELAY), weak[i] * own // 8
+    for k in range(len(row)):
+        if is_dense[row[k]] != is_dense[col[k]]:
+            graph[col[k] if is_dense[row[k]] else row[k], _DEGREE] += 1
+    return graph, room
+
+
+@inner
+def _put_dense_last(cliques: Cliques, links: Ints, is_dense: Flags, order: Ints) -> None:
+    """Such rows would slow the search. Those that reach furthest come last."""
+    reach, n = links.copy(), len(links)
+    for c in range(len(cliques.starts) - 1):
+        for i in cliques.members[cliques.starts[c] : cliques.starts[c + 1]]:
+            reach[i] += cliques.starts[c + 1] - cliques.starts[c]
+    for i in range(n):
+        reach[i] = min(reach[i], 2 * n) * is_dense[i]
+    for k, i in enumerate(grouped(reach, 2 * n + 1)[1]):
+        order[k] = i
+
+
+@kernel
+def _order(row: Ints, col: Ints, cliques: Cliques, weak: Flags, tallest: int, order: Ints) -> bool:
+    size, wanted = len(order), len(order)
+    links, is_dense = np.zeros(size, np.int64), np.empty(size, np.bool_)
+    for k in range(len(row)):
+        links[row[k]] += row[k] != col[k]
+        links[col[k]] += row[k] != col[k]
+    limit = _dense_from(links)
+    for i in range(size):
+        is_dense[i], wanted = links[i] > limit, wanted - (links[i] > limit)
+    if wanted < size:
+        _put_dense_last(cliques, links, is_dense, order)
+    graph, room = _new_graph(row, col, cliques, weak, links, is_dense)
+    lists, pool = np.empty(room, np.int64), np.empty(len(cliques.members) + room + 4 * size, np.int64)
+    heads, buckets = np.full(size + 1, NONE), np.full(size + 1, NONE)
+    done, used, stamp = signed(0), _build(graph, lists, pool, heads, row, col, cliques, is_dense), size + 1
     while True:
         done, used, stamp = _eliminate(
             graph, lists, pool, heads, buckets, order[:wanted], done, used, stamp, tallest
         )
-        if done == NONE:
-            raise TooLargeError(f"the factor of a sparse matrix has a column of over {tallest:,} entries")
-        if done == wanted:
-            break
-        pool = np.concatenate([pool, np.empty_like(pool)])
-    dense = np.flatnonzero(is_dense)
-    reach = links + np.bincount(cliques.members, np.repeat(widths, widths), size)
-    order[wanted:] = dense[np.argsort(reach[dense], kind="stable")]
-    return order
+        if done in (NONE, wanted):
+            return done == wanted
+        full, pool = pool, np.empty(2 * len(pool), np.int64)
+        for k in range(used):
+            pool[k] = full[k]
 
 
 @tight_inner
@@ -124,7 +165,7 @@ def _absorb(graph: Ints, leader: int, i: int) -> None:
     graph[i, _WEIGHT] = 0
 
 
-@tight_kernel
+@tight_routine
 def _build(
     graph: Ints, lists: Ints, pool: Ints, heads: Ints, row: Ints, col: Ints, cliques: Cliques, is_dense: Flags
 ) -> int:
@@ -139,7 +180,7 @@ def _build(
                 graph[i, _ELEMENTS] += 1
         graph[n + c, _SIZE] = graph[n + c, _MEMBER_COUNT] = used - graph[n + c, _MEMBERS]
     for k in range(len(row)):
-        if not (is_dense[row[k]] or is_dense[col[k]]):
+        if not (is_dense[row[k]] or is_dense[col[k]] or row[k] == col[k]):
             _append(graph, lists, row[k], col[k])
             _append(graph, lists, col[k], row[k])
     for i in range(n - 1, -1, -1):
@@ -236,7 +277,7 @@ def _update_degrees(graph: Ints, lists: Ints, buckets: Ints, members: Ints, pivo
     return stamp
 
 
-@tight_kernel
+@tight_routine
 def _eliminate(
     graph: Ints,
     lists: Ints,
