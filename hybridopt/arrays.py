@@ -30,6 +30,11 @@ def counts_of(starts: Ints) -> Ints:
     return starts[1:] - starts[:-1]
 
 
+def owners_of(starts: Ints) -> Ints:
+    """Return the run of each item, such as the row of each nonzero."""
+    return np.arange(len(starts) - 1).repeat(counts_of(starts))
+
+
 def inverse(order: Ints) -> Ints:
     """Return the place of each item in a permutation."""
     places = np.empty(len(order), dtype=np.int64)
@@ -39,7 +44,8 @@ def inverse(order: Ints) -> Ints:
 
 def for_kernels(values: Floats) -> Floats:
     """Return an array of the one type that kernels are compiled for, without a copy if it is one."""
-    return np.require(values, np.float64, ["C", "W"])
+    values = np.ascontiguousarray(values, np.float64)
+    return values if values.flags.writeable else values.copy()
 
 
 def sums(group: Ints, values: Floats, count: int) -> Floats:

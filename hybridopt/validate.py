@@ -20,6 +20,8 @@ def is_sparse(data: Any) -> bool:
 
 def number_array(data: Any, label: str) -> np.ndarray:
     """Return a dense copy of finite numbers: float64, or complex128 if one has an imaginary part."""
+    if type(data) is np.ndarray and data.dtype == np.float64 and np.isfinite(data).all():
+        return np.array(data, order="C")
     if np.ma.is_masked(data):
         raise InputError(f"{label} has masked entries")
     try:
@@ -69,7 +71,8 @@ def number_matrix(data: Any, label: str) -> Any:
         import scipy.sparse
 
         if data.format in ("csr", "csc") and data.has_canonical_format:
-            matrix = scipy.sparse.csr_array(data, copy=True)
+            matrix = data.tocsr(copy=True)
+            matrix = matrix if isinstance(matrix, scipy.sparse.csr_array) else scipy.sparse.csr_array(matrix)
             matrix.data = number_array(matrix.data, label)
             return matrix
         matrix = scipy.sparse.coo_array(data)
@@ -87,19 +90,28 @@ def real_matrix(data: Any, label: str) -> Any:
 
 def symmetric_matrix(data: Any, label: str) -> Any:
     """Return a symmetric copy of a real square matrix that is symmetric up to rounding."""
-    return _self_adjoint(real_matrix(data, label), label)
+    return self_adjoint(real_matrix(data, label), label)
 
 
 def hermitian_matrix(data: Any, label: str) -> Any:
     """Do the same for a matrix that may be complex."""
-    return _self_adjoint(number_matrix(data, label), label)
+    return self_adjoint(number_matrix(data, label), label)
 
 
-def _self_adjoint(matrix: Any, label: str) -> Any:
-    is_complex = matrix.dtype.kind == "c"
-    adjoint = matrix.conj().T if is_complex else matrix.T
+def _is_stored_as_its_adjoint(matrix: Any) -> bool:
+    other = matrix.tocsc()
+    pairs = (matrix.indptr, other.indptr), (matrix.indices, other.indices), (matrix.data, other.data.conj())
+    return all(np.array_equal(*pair) for pair in pairs)
+
+
+def self_adjoint(matrix: Any, label: str) -> Any:
+    """Do the same for one that `number_matrix` has copied."""
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{label} must be square, not of shape {matrix.shape}")
+    if is_sparse(matrix) and _is_stored_as_its_adjoint(matrix):
+        return matrix
+    is_complex = matrix.dtype.kind == "c"
+    adjoint = matrix.conj().T if is_complex else matrix.T
     row, col, gap = nonzeros(matrix - adjoint)
     if len(gap) == 0:
         return matrix

@@ -1,9 +1,8 @@
 """Whether a quadratic objective is convex, up to the digits with which its matrix was stored."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..arrays import Floats, Sparse, largest, peaks
+from ..arrays import Floats, Sparse, largest, owners_of, peaks, spread, sums
 from ..errors import InputError
 
 # P counts as semidefinite if this share of its diagonal makes it definite. Rounding in `B'B` needs far less.
@@ -18,22 +17,23 @@ def needs_rounding(P: Sparse) -> bool:
     """Return whether a symmetric matrix is semidefinite only up to stored rounding. Refuse one that is not."""
     if P.nnz == 0:
         return False
-    upper, diagonal = sp.triu(P, 1, format="coo"), P.diagonal()
-    ends, other_ends = np.r_[upper.row, upper.col], np.r_[upper.col, upper.row]
-    linked = peaks(ends, np.abs(np.r_[upper.data, upper.data]), len(diagonal))
-    is_noise = np.maximum(np.abs(diagonal), linked) <= _NOISE * largest(diagonal)
-    for row in np.flatnonzero((diagonal < 0) & ~(is_noise & (linked > 0)))[:1]:
-        raise InputError(f"P[{row}, {row}] is {diagonal[row]:.3g}, so the problem is not convex")
-    if upper.nnz == 0:
+    row, col, count = owners_of(P.indptr), P.indices, P.shape[0]
+    diagonal, is_upper = spread(P.data[row == col], row[row == col], count), row < col
+    ends, other_ends, sizes = row[row != col], col[row != col], np.abs(P.data[row != col])
+    if (sums(ends, sizes, count) <= diagonal).all():  # by Gershgorin's discs
         return False
+    linked = peaks(ends, sizes, count)
+    is_noise = np.maximum(np.abs(diagonal), linked) <= _NOISE * largest(diagonal)
+    for j in np.flatnonzero((diagonal < 0) & ~(is_noise & (linked > 0)))[:1]:
+        raise InputError(f"P[{j}, {j}] is {diagonal[j]:.3g}, so the problem is not convex")
     from ..linalg.ldl import LDL
 
     every = np.arange(len(diagonal))
-    factor = LDL(len(every), np.r_[upper.row, every], np.r_[upper.col, every])
+    factor = LDL(len(every), np.concatenate((row[is_upper], every)), np.concatenate((col[is_upper], every)))
 
     def is_definite_with(shift: Floats) -> bool:
         raised = np.where(is_noise, _NOISE * largest(diagonal), diagonal + shift)
-        return factor.factor(np.r_[upper.data, raised]) and factor.negatives == 0
+        return factor.factor(np.concatenate((P.data[is_upper], raised))) and factor.negatives == 0
 
     if is_definite_with(_SEMIDEFINITE * diagonal):
         return False

@@ -1,5 +1,6 @@
 """The data of a conic problem, as presolve, the methods and the verifier read it."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, Matrix, Sparse, largest, sums
+from ..arrays import Floats, Matrix, Sparse, largest, owners_of, sums
 from ..cones.base import Cone
 from ..cones.catalogue import CLASSES, product
 from ..cones.kinds import Kind, Traits
 from ..cones.product import Product
 from ..errors import InputError
-from ..validate import is_sparse, real_matrix, real_vector, symmetric_matrix
+from ..validate import is_sparse, real_matrix, real_vector, self_adjoint
 from .convexity import needs_rounding
 from .point import ConicPoint
 
@@ -69,7 +70,7 @@ class ConicData:
     @cached_property
     def magnitudes(self) -> Sparse:
         """The absolute values of A."""
-        return sp.csr_array((np.abs(self.A.data), self.A.indices, self.A.indptr), shape=self.A.shape)
+        return with_entries(self.A, np.abs(self.A.data))
 
     @cached_property
     def transposed(self) -> Sparse:
@@ -89,7 +90,7 @@ class ConicData:
     @cached_property
     def entry_rows(self) -> np.ndarray:
         """The row of each of A's nonzeros."""
-        return np.repeat(np.arange(len(self.b)), np.diff(self.A.indptr))
+        return owners_of(self.A.indptr)
 
     @cached_property
     def is_equality(self) -> np.ndarray:
@@ -121,6 +122,13 @@ class ConicData:
 def _place_in_info(traits: Traits) -> tuple[bool, bool]:
     """The linear cones come last, and of those the equalities."""
     return traits.is_linear, traits.name == "equalities"
+
+
+def with_entries(matrix: Sparse, values: Floats) -> Sparse:
+    """Return other values on a matrix's pattern. SciPy's constructor would check that again."""
+    other = copy.copy(matrix)
+    other.data = values
+    return other
 
 
 def _tidy(matrix: Sparse) -> Sparse:
@@ -156,6 +164,6 @@ def checked_data(q: Matrix, A: Matrix, b: Matrix, cones: Product, P: Matrix | No
     if P is not None:
         if (P := real_matrix(P, "P")).shape != (len(q), len(q)):
             raise InputError(f"P has shape {P.shape} where {(len(q), len(q))} is needed")
-        P = None if is_sparse(P) and not P.nnz else sp.csr_array(symmetric_matrix(P, "P"))  # type: ignore[union-attr]
+        P = P if is_sparse(P) and not P.nnz else self_adjoint(P, "P")  # type: ignore[union-attr]
     data = ConicData.of(q, A, b, cones, P)
     return replace(data, is_nearly_convex=True) if needs_rounding(data.P) else data

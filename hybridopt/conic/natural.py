@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..runtime.jit import inner, kernel, set_up
+from ..runtime.jit import inner, kernel, set_up, tight_inner
 from ..runtime.memo import once_per_problem
 from .forms import Data
 from .nonzeros import Nonzeros
@@ -73,7 +73,7 @@ def fit_units(problem: Nonzeros) -> NaturalUnits:
 def _numbers(problem: Nonzeros, lines: int) -> _Fit:
     A, P, tau = problem.A, problem.P, lines + len(problem.q)
     most = len(A.row) + len(problem.b) + len(P.row) + len(problem.q)
-    units, bits, count = np.empty(3 * most, np.int32), np.empty(most), 0
+    units, bits, count = np.empty((most, 3), np.uint32), np.empty(most), 0
     for k in range(most):
         in_b, in_P, in_q = k - len(A.row), k - len(A.row) - len(problem.b), k - most + len(problem.q)
         if in_b < 0:
@@ -85,9 +85,9 @@ def _numbers(problem: Nonzeros, lines: int) -> _Fit:
         else:
             value, own = problem.q[in_q], (tau + 1, tau, lines + in_q)
         if value != 0:
-            units[3 * count], units[3 * count + 1], units[3 * count + 2] = own
+            units[count, 0], units[count, 1], units[count, 2] = own
             bits[count], count = np.log2(abs(value)), count + 1
-    return _Fit(units[: 3 * count], bits[:count], np.ones(count))
+    return _Fit(units[:count], bits[:count], np.ones(count))
 
 
 @inner
@@ -97,26 +97,27 @@ def _discount_rounding(fit: _Fit, count: int) -> bool:
     Where most rows and columns peak near 1, such a coefficient does not count at all. Return whether they do.
     """
     peaks, used, plain = np.full(count, -np.inf), 0, 0
-    for k, unit in enumerate(fit.units):
-        peaks[unit] = max(peaks[unit], fit.bits[k // 3])
+    for k, own in enumerate(fit.bits):
+        for place in range(3):
+            peaks[fit.units[k, place]] = max(peaks[fit.units[k, place]], own)
     for peak in peaks:
         used, plain = used + (peak > -np.inf), plain + (abs(peak) < _NEAR_ONE)
     for k, own in enumerate(fit.bits):
-        if own + _ROUNDING < min(peaks[fit.units[3 * k]], peaks[fit.units[3 * k + 2]]):
-            is_constant = count - 2 in (fit.units[3 * k + 1], fit.units[3 * k + 2])
+        if own + _ROUNDING < min(peaks[fit.units[k, 0]], peaks[fit.units[k, 2]]):
+            is_constant = count - 2 in (fit.units[k, 1], fit.units[k, 2])
             fit.weights[k] = 0.0 if plain > _MOST * used and not is_constant else _LEAST_WEIGHT
     return plain > _MOST * used
 
 
-@inner
+@tight_inner
 def _fitted(fit: _Fit, k: int, found: Floats) -> float:
-    return found[fit.units[3 * k]] + found[fit.units[3 * k + 1]] + found[fit.units[3 * k + 2]]
+    return found[fit.units[k, 0]] + found[fit.units[k, 1]] + found[fit.units[k, 2]]
 
 
-@inner
+@tight_inner
 def _spread(fit: _Fit, k: int, value: float, out: Floats) -> None:
-    for place in range(3 * k, 3 * k + 3):
-        out[fit.units[place]] += fit.weights[k] * value
+    for place in range(3):
+        out[fit.units[k, place]] += fit.weights[k] * value
 
 
 @inner
@@ -126,7 +127,7 @@ def _least_squares(fit: _Fit, found: Floats) -> None:
     diagonal, residual, search, image = np.full(count, 1e-300), np.zeros(count), np.zeros(count), np.zeros(count)
     for k in range(len(fit.bits)):
         settled = _SETTLED_WITH_OUTLIERS if fit.weights[k] == _LEAST_WEIGHT else settled
-        _spread(fit, k, 1.0 + (fit.units[3 * k] == fit.units[3 * k + 1]), diagonal)
+        _spread(fit, k, 1.0 + (fit.units[k, 0] == fit.units[k, 1]), diagonal)
         _spread(fit, k, fit.bits[k] - _fitted(fit, k, found), residual)
     for _ in range(_MOST_STEPS):
         energy, worst, curvature = 0.0, 0.0, 0.0

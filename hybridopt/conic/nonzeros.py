@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, pointers, spread
+from ..arrays import Flags, Floats, Ints, owners_of, pointers, spread
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..runtime.memo import once_per_problem
@@ -55,14 +55,12 @@ def nonzeros_of(problem: Data) -> Nonzeros:
     return Nonzeros(
         cones,
         every,
-        cones.by_row(np.arange(len(cones.kinds))),
+        owners_of(cones.starts),
         *cones.lines(),
         np.ones(len(every)),
         Triplets(problem.entry_rows, A.indices.astype(np.int64), A.data.copy()),
         problem.b.copy(),
-        Triplets(
-            np.repeat(np.arange(len(problem.q)), np.diff(P.indptr)), P.indices.astype(np.int64), P.data.copy()
-        ),
+        Triplets(owners_of(P.indptr), P.indices.astype(np.int64), P.data.copy()),
         problem.q.copy(),
     )
 

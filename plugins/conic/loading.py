@@ -12,11 +12,12 @@ from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.program import Program
 from hybridopt.conic.nonzeros import Nonzeros, Triplets
 from hybridopt.conic.rotated_view import ROOT_HALF
+from hybridopt.conic.transforms.equilibrate import Scales, rounded_scales
 from hybridopt.conic.transforms.scale import PASSES, balance, balanced
-from hybridopt.linalg.vectors import largest, scale
+from hybridopt.linalg.vectors import largest
 from hybridopt.runtime.jit import compiled, inner, signed, tight_routine
 
-_balance = compiled(balance)
+_balance, _rounded_scales = compiled(balance), compiled(rounded_scales)
 
 
 class Loading(NamedTuple):
@@ -24,14 +25,6 @@ class Loading(NamedTuple):
     of_col: Floats
     heads: Ints  # the first row of each rotated cone
     shares: Triplets  # how much of each of the user's entries of A (col) goes to each of the loop's (row)
-
-
-class Scales(NamedTuple):
-    """`x = of_col * x_scaled`, the rows are multiplied by `of_row`, and the objective is divided by `unit`."""
-
-    of_row: Floats
-    of_col: Floats
-    unit: float
 
 
 def plan_loading(data: ConicData) -> tuple[ConicData, Loading]:
@@ -60,43 +53,29 @@ def mix(heads: Ints, vector: Floats) -> None:
         vector[i], vector[i + 1] = (vector[i] + vector[i + 1]) * ROOT_HALF, (vector[i] - vector[i + 1]) * ROOT_HALF
 
 
-@tight_routine
-def _power_of_two(value: float) -> float:
-    return np.exp2(np.rint(np.log2(value))) if value else 1.0
-
-
 @inner
 def load_scaled(
     loading: Loading, pattern: Nonzeros, problem: Nonzeros, A: Floats, P: Floats, program: Program, units: Floats
 ) -> Scales:
     """Write `problem`, whose entries on the pattern are A and P, into the program and the path's units."""
-    of_line, of_col, of_row = loading.of_line.copy(), loading.of_col.copy(), np.empty(len(problem.b))
+    of_line, of_col = loading.of_line.copy(), loading.of_col.copy()
     _balance(problem, of_line, of_col, signed(PASSES))
-    for line in range(len(of_line)):
-        of_line[line] = np.sqrt(_power_of_two(of_line[line] ** 2))
+    of_row, _, unit = scales = _rounded_scales(problem, of_line, of_col)
     for i in range(len(of_row)):
-        of_row[i] = of_line[problem.first[i]] * of_line[problem.second[i]]
         program.b[i] = of_row[i] * problem.b[i]
-    size = _power_of_two(largest(program.b))
-    scale(1 / size, of_row)
-    scale(1 / size, program.b)
     mix(loading.heads, program.b)
     for j in range(len(of_col)):
-        of_col[j] = _power_of_two(of_col[j]) * size
-        program.q[j] = of_col[j] * problem.q[j]
+        program.q[j] = of_col[j] * problem.q[j] / unit
     fill(program.A.value, 0.0)
     for share, k in enumerate(loading.shares.col):
         value = A[k] * of_row[pattern.A.row[k]] * of_col[pattern.A.col[k]]
         program.A.value[loading.shares.row[share]] += loading.shares.value[share] * value
     for k in range(len(P)):
-        program.P.value[k] = P[k] * of_col[pattern.P.row[k]] * of_col[pattern.P.col[k]]
-    unit = _power_of_two(max(largest(program.q), largest(program.P.value)))
-    scale(1 / unit, program.q)
-    scale(1 / unit, program.P.value)
+        program.P.value[k] = P[k] * of_col[pattern.P.row[k]] * of_col[pattern.P.col[k]] / unit
     q_scale, b_scale = 1 + largest(problem.q), 1 + largest(problem.b)
     for j in range(len(of_col)):
         units[j] = unit / (of_col[j] * q_scale)
     for i in range(len(of_row)):
         units[len(of_col) + i] = 1 / (of_row[i] * b_scale)
     units[-2], units[-1] = unit, 0.0
-    return Scales(of_row, of_col, unit)
+    return scales

@@ -12,6 +12,7 @@ from hybridopt.conic.newton.system import Assembly, load
 from hybridopt.conic.repeated.answers import ERROR, IS_PINCHED, POINT, RAY, Answers, store
 from hybridopt.conic.repeated.subject import subject_with
 from hybridopt.conic.repeated.values import Values
+from hybridopt.conic.transforms.equilibrate import Scales
 from hybridopt.conic.verdict import aim_for
 from hybridopt.conic.verify.measures import Subject, judge_conic, subject_of
 from hybridopt.engine.monitor import WORTH_GOING_ON
@@ -21,7 +22,7 @@ from hybridopt.runtime.jit import inlined, inner, kernel
 from . import ConicOptions
 from .embedding import TAU, Line
 from .estimate import STEPS
-from .loading import Loading, Scales, load_scaled, mix, plan_loading
+from .loading import Loading, load_scaled, mix, plan_loading
 from .loop import ITERATIONS, Follower, shown
 from .path import COLUMNS, follow
 from .state import BY_MULTIPLIERS, BY_VARIABLES, NEW, STALLED, Path

@@ -202,7 +202,11 @@ def _rows_cancel(system: _Compact) -> bool:
     if not is_small and nonzeros < _FACTORED_FROM:
         return False
     fit, full_steps = (_dense_fit if is_small else _sparse_fit)(system.matrix, rows, cols), 0
-    weights, (scales, no_step), totals = np.where(system.is_equation, 0.0, 1.0), np.zeros((2, rows)), np.empty(cols)
+    weights, (scales, no_step), totals = (
+        np.where(system.is_equation, 0.0, 1.0),
+        np.zeros((2, rows)),
+        np.empty(cols),
+    )
     _advance(system, no_step, weights, scales, totals)
     for _ in range(_NEWTON_STEPS):
         worst, miss, spread_of_weights = _advance(system, fit(scales, totals), weights, scales, totals)

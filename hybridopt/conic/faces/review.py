@@ -1,6 +1,7 @@
 """A last look at a point that passes the verifier, and at the steps that a solution file holds."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from hybridopt.engine.attempts import Attempt, make_attempt
 from hybridopt.engine.choosing import choose
 from hybridopt.engine.keeper import Keeper
 from hybridopt.engine.monitor import Run
-from hybridopt.engine.result import Status
+from hybridopt.engine.result import Iteration, Status
 
 from ..point import ConicPoint
 from ..sdp.data import SDPData
@@ -27,6 +28,7 @@ from .steps import Findings, Side, sides_of
 MODERATE = 300.0  # in natural units: a point up to this size needs no interior to be trusted
 _INTERIOR_TOL = 1e-9  # to which the depth of an interior is sought
 _LEAST_DEPTH = 100.0  # times the error of that, for it to count
+_PLAIN_DEPTH = 1e4  # times a method's own estimate of it, for the search to end early
 _LEAST_WEIGHT = 1e-4  # of a head in the exposing vector, for it to count as forced to zero
 AGREEMENT = 10.0  # times the tolerance, by which two values may differ
 
@@ -39,14 +41,21 @@ def doubt_of(problem: Statement, verdict: ConicVerdict, run: Run) -> Doubt | Non
     return _doubt_of_pinch(problem, verdict, side, run) if problem.stated.cones.are(*VECTOR_CONES).any() else None
 
 
-def _inner_run(run: Run, tol: float) -> Run:
-    return Run(tol, run.seconds_left, threads=run.threads, on_iteration=lambda _: run.is_interrupted)
+def _inner_run(run: Run, tol: float, is_done: Callable[[Iteration], bool] = lambda line: False) -> Run:
+    return Run(
+        tol, run.seconds_left, threads=run.threads, on_iteration=lambda line: run.is_interrupted or is_done(line)
+    )
 
 
-def _solved_once(problem: Statement, run: Run) -> ConicVerdict | None:
-    """Solve one of this module's own problems, with no review."""
+def _greatest_lift(problem: Statement, run: Run) -> ConicVerdict | None:
+    """Solve a `lifting_problem` with no review, until it is plain that the heads can rise."""
     attempt, keeper = Attempt(*choose("conic", {}, problem)), Keeper()
-    make_attempt(_inner_run(run, _INTERIOR_TOL), keeper, problem, attempt)
+    make_attempt(
+        _inner_run(run, _INTERIOR_TOL, lambda line: -line.objective > _PLAIN_DEPTH * line.error),
+        keeper,
+        problem,
+        attempt,
+    )
     return keeper.best if isinstance(keeper.best, ConicVerdict) and keeper.best.certificate_error is None else None
 
 
@@ -85,7 +94,7 @@ def _doubt_of_pinch(problem: Statement, verdict: ConicVerdict, side: Side, run: 
         data = dual_problem(data)
     if not (lifts := suspect_heads(subject_of(data), for_kernels(x), for_kernels(y), verdict.error)).any():
         return None
-    if (lifted := _solved_once(problem.conic_problem(lifting_problem(data, lifts)), run)) is None:
+    if (lifted := _greatest_lift(problem.conic_problem(lifting_problem(data, lifts)), run)) is None:
         return Doubt.PINCHED
     if _is_positive(-lifted.objective, lifted):
         return None

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, Sparse, counts_of
+from hybridopt.arrays import Floats, Sparse
 from hybridopt.linalg.sparse import Rows
 from hybridopt.runtime.jit import tight_inner, tight_routine
 
@@ -14,11 +14,6 @@ from ..data import ConicData
 def rows_of(matrix: Sparse) -> Rows:
     """Return a copy of a CSR array."""
     return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data.copy())
-
-
-def row_of_each(starts: Ints) -> Ints:
-    """Return the row of each nonzero."""
-    return np.arange(len(starts) - 1).repeat(counts_of(starts))
 
 
 class Program(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Floats, Ints, counts_of, pointers, ranges
+from hybridopt.arrays import Floats, Ints, counts_of, owners_of, pointers, ranges
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
 from hybridopt.blocks.schur.dense import SchurAssembler
@@ -18,7 +18,6 @@ from hybridopt.runtime.jit import from_python, tight_kernel
 
 from . import pieces
 from .pieces import AS_FULL, BLOCK, BY_PIECES, BY_PLAN, CONE, NANOSECONDS, PLACE, WAY, WIDTH, Share
-from .program import row_of_each
 
 _SHARED_FROM = 48  # columns; cones with so many are worth a search for others on the same ones
 _GROUPS_SEARCHED = 8
@@ -49,7 +48,7 @@ class ConeSchur:
             table = table[blocks.argsort(kind="stable")]
             cliques, loads = _touched(G, cones, table, width)
         ranking = np.lexsort(
-            (cliques.members, -loads, row_of_each(cliques.starts))
+            (cliques.members, -loads, owners_of(cliques.starts))
         )  # the kernels want the densest first
         self.cliques, sizes = Cliques(cliques.starts, cliques.members[ranking]), counts_of(cliques.starts)
         offsets = pointers(sizes * sizes)

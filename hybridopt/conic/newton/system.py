@@ -32,6 +32,7 @@ _FIRST_SHIFT, _SHIFT_GROWTH, _GREATEST_SHIFT = 1e-15, 8.0, 1e-6
 _GRAM_FROM = 1e-13  # a greater shift shows that terms cancel in the Schur matrices
 _CHEAP_GRAM, _GRAM_BESIDE_FACTOR = 1e10, 20  # operations, outright and for each of a factorisation
 _BLAS_THREADS_FROM = 3e8  # operations in a factorisation
+_UNTHREADED = 1e5  # and up to which BLAS starts none of itself
 UNFACTORED = "the Newton system cannot be factored"
 
 _new_settings = record(shift=float, as_gram=bool, affords_gram=bool, needs_python=bool)
@@ -99,7 +100,7 @@ class NewtonSystem:
     def thread_policy(self) -> AbstractContextManager[None]:
         """BLAS's threads cost more than they save on small products."""
         flops = self.flops + 20.0 * len(self.assembly.share.slots) ** 3
-        return threads.limit_blas(1) if flops < _BLAS_THREADS_FROM else nullcontext()
+        return threads.limit_blas(1) if _UNTHREADED < flops < _BLAS_THREADS_FROM else nullcontext()
 
     def assemble(self) -> None:
         """Do what the kernel `factor` leaves to Python. The scalings must be at their point."""

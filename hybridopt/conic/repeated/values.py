@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import Floats, Ints, Matrix, Sparse
+from hybridopt.arrays import Floats, Ints, Matrix, Sparse, owners_of
 from hybridopt.errors import InputError
 from hybridopt.validate import is_sparse, nonzeros, real_matrix, real_vector, symmetric_matrix
 
 from ..convexity import needs_rounding
-from ..data import ConicData
+from ..data import ConicData, with_entries
 
 
 class Values(NamedTuple):
@@ -35,7 +35,7 @@ class _Places:
     @cached_property
     def _keys(self) -> Ints:
         matrix = self._matrix
-        return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr)) * matrix.shape[1] + matrix.indices
+        return owners_of(matrix.indptr) * matrix.shape[1] + matrix.indices
 
     def entries(self, matrix: Sparse | Floats) -> Floats:
         """Return a valid matrix's values in the pattern's places, or refuse one that has others."""
@@ -59,7 +59,7 @@ class _Places:
         own = self._matrix
         if entries.tobytes() == own.data.tobytes():
             return own
-        return sp.csr_array((entries.copy(), own.indices, own.indptr), shape=own.shape)
+        return with_entries(own, entries.copy())
 
 
 def _equal(first: np.ndarray, second: np.ndarray) -> bool:

@@ -1,38 +1,65 @@
 """A conic problem in the scales that `scale` finds, with b and the objective near 1."""
 
+from typing import NamedTuple
+
 import numpy as np
-import scipy.sparse as sp
 
-from hybridopt.arrays import Floats, largest
+from hybridopt.arrays import Floats
+from hybridopt.runtime.jit import inner, kernel, set_up
 
-from ..data import ConicData, Units
-from ..nonzeros import nonzeros_of
+from ..data import ConicData, Units, with_entries
+from ..nonzeros import Nonzeros, nonzeros_of
 from ..point import ConicPoint
 from .chain import ConicTransform
-from .scale import balanced, power_of_two
+from .scale import balanced
 
 
-def _scaled(matrix: sp.csr_array, of_row: Floats, of_col: Floats) -> sp.csr_array:
-    values = matrix.data * np.repeat(of_row, np.diff(matrix.indptr)) * of_col[matrix.indices]
-    return sp.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+class Scales(NamedTuple):
+    """`x = of_col * x_scaled`, the rows are multiplied by `of_row`, and the objective is divided by `unit`."""
+
+    of_row: Floats
+    of_col: Floats
+    unit: float
+
+
+@inner
+def _power_of_two(value: float) -> float:
+    return np.exp2(np.rint(np.log2(value))) if value else 1.0
+
+
+@set_up
+@kernel
+def rounded_scales(problem: Nonzeros, of_line: Floats, of_col: Floats) -> Scales:
+    """Round balanced scales to powers of two, in place, and bring b and the objective near 1."""
+    P, of_row, size, unit = problem.P, np.empty(len(problem.b)), 0.0, 0.0
+    for line in range(len(of_line)):
+        of_line[line] = np.sqrt(_power_of_two(of_line[line] ** 2))
+    for i in range(len(of_row)):
+        of_row[i] = of_line[problem.first[i]] * of_line[problem.second[i]]
+        size = max(size, abs(of_row[i] * problem.b[i]))
+    size = _power_of_two(size)
+    for i in range(len(of_row)):
+        of_row[i] /= size
+    for j in range(len(of_col)):
+        of_col[j] = _power_of_two(of_col[j]) * size
+        unit = max(unit, abs(of_col[j] * problem.q[j]))
+    for k, j in enumerate(P.col):
+        unit = max(unit, abs(P.value[k] * of_col[P.row[k]] * of_col[j]))
+    return Scales(of_row, of_col, _power_of_two(unit))
 
 
 class Equilibration(ConicTransform):
-    """`x = of_col * x_after`, the rows are multiplied by `of_row`, and the objective is divided by `unit`."""
-
     def __init__(self, before: ConicData, trusts_user: bool) -> None:
-        problem, (of_line, of_col) = nonzeros_of(before), balanced(before, trusts_user)
-        of_line = np.sqrt(power_of_two(of_line**2))
-        of_row = of_line[problem.first] * of_line[problem.second]
-        size = float(power_of_two(largest(of_row * before.b) or 1.0))
-        self._of_row, self._of_col = of_row, of_col = of_row / size, power_of_two(of_col) * size
-        q, P = of_col * before.q, _scaled(before.P, of_col, of_col) if before.P.nnz else None
-        self._unit = unit = float(power_of_two(max(largest(q), 0.0 if P is None else largest(P.data)) or 1.0))
-        old = before.units
+        problem, old, P = nonzeros_of(before), before.units, before.P
+        self._of_row, self._of_col, self._unit = of_row, of_col, unit = rounded_scales(
+            problem, *balanced(before, trusts_user)
+        )
         units = Units(old.primal / of_row, old.dual * unit / of_col, old.scale * unit, old.offset)
+        A = with_entries(before.A, problem.A.value * of_row[problem.A.row] * of_col[problem.A.col])
+        if len(P.data):
+            P = with_entries(P, P.data * of_col[problem.P.row] * of_col[problem.P.col] / unit)
         self.before = before
-        A, b = _scaled(before.A, of_row, of_col), of_row * before.b
-        self.after = ConicData.of(q / unit, A, b, before.cones, None if P is None else P / unit, units)
+        self.after = ConicData.of(of_col * before.q / unit, A, of_row * before.b, before.cones, P, units)
 
     def reduce(self, point: ConicPoint) -> ConicPoint:
         return ConicPoint(point.x / self._of_col, point.y / (self._of_row * self._unit), point.is_ray)

@@ -3,16 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from hybridopt.arrays import Flags, Floats, Ints, Sparse, peaks, spread, sums
+from hybridopt.arrays import Flags, Floats, Ints, Sparse, counts_of, spread, sums
+from hybridopt.linalg.sparse import Rows
+from hybridopt.runtime.jit import kernel, set_up
 
 from ..data import ConicData
+from ..newton.program import rows_of
 from ..point import ConicPoint
 from ..verify.terms import NOISE
 from .chain import CANCELLATION, ConicTransform
 
 _ALIKE = 1e-9  # fingerprints closer than this are compared in full
+_GOLDEN = 0.6180339887498949
 
 
 class DropRows(ConicTransform):
@@ -44,33 +47,66 @@ class DropRows(ConicTransform):
         return replace(point, y=y)
 
 
+@set_up
+@kernel
+def _fingerprints(A: Rows, rows: Ints) -> Floats:
+    """Return a number for each row that all of its multiples share."""
+    prints = np.empty(len(rows))
+    for k, i in enumerate(rows):
+        first = second = 0.0
+        for at in range(A.starts[i], A.starts[i + 1]):
+            turn = (A.col[at] + 1.0) * _GOLDEN % 1.0  # these spread evenly, and their powers are unrelated
+            first, second = first + A.value[at] * (turn**3 - 0.3), second + A.value[at] / (turn + 0.5)
+        prints[k] = np.arctan(first / second)
+    return prints
+
+
+@set_up
+@kernel
+def _compare(A: Rows, copies: Ints, originals: Ints, work: Floats) -> tuple[Floats, Floats]:
+    """Return the multiple that each copy is, or NaN if it is none, and its largest entry. `work` is zero."""
+    multiples, sizes = np.empty(len(copies)), np.zeros(len(copies))
+    for k, copy in enumerate(copies):
+        own, other = (
+            range(A.starts[copy], A.starts[copy + 1]),
+            range(A.starts[originals[k]], A.starts[originals[k] + 1]),
+        )
+        product = square = miss = 0.0
+        for at in own:
+            work[A.col[at]], sizes[k] = A.value[at], max(sizes[k], abs(A.value[at]))
+        for at in other:
+            product, square = product + work[A.col[at]] * A.value[at], square + A.value[at] * A.value[at]
+        for at in other:
+            miss, work[A.col[at]] = max(miss, abs(work[A.col[at]] - product / square * A.value[at])), 0.0
+        for at in own:
+            miss, work[A.col[at]] = max(miss, abs(work[A.col[at]])), 0.0
+        multiples[k] = product / square if miss <= CANCELLATION * sizes[k] else np.nan
+    return multiples, sizes
+
+
 def repeats(A: Sparse, b: Floats, rows: Ints, allowance: Floats | None = None) -> tuple[Ints, Ints, Floats]:
     """Return those of these nonempty rows that are multiples of another, with that one and the multiple.
 
     A constant may be off by its `allowance`.
     """
+    none = rows[:0], rows[:0], np.zeros(0)
     if len(rows) < 2:
-        return rows[:0], rows[:0], np.zeros(0)
-    first, second = (A @ np.random.default_rng(0).standard_normal((A.shape[1], 2)))[rows].T
-    prints = np.arctan(first / second)
-    order = np.argsort(prints, kind="stable")
-    is_new = ~(np.diff(prints[order], prepend=-np.inf) <= _ALIKE)
-    leaders = order[np.flatnonzero(is_new)[np.cumsum(is_new) - 1]]
+        return none
+    prints = _fingerprints(listed := rows_of(A), rows)
+    order = prints.argsort(kind="stable")
+    if not (is_alike := counts_of(prints[order]) <= _ALIKE).any():
+        return none
+    is_new = np.concatenate(([True], ~is_alike))
+    leaders = order[is_new.nonzero()[0][is_new.cumsum() - 1]]
     copies, originals = rows[order[~is_new]], rows[leaders[~is_new]]
-    if len(copies) == 0:
-        return copies, originals, np.zeros(0)
-    copy, original = A[copies], A[originals]
-    multiples = copy.multiply(original).sum(axis=1) / original.multiply(original).sum(axis=1)
-    difference = (copy - sp.diags_array(multiples) @ original).tocoo()
-    sizes = np.maximum.reduceat(np.abs(copy.data), copy.indptr[:-1])
-    same = peaks(difference.row, np.abs(difference.data), len(copies)) <= CANCELLATION * sizes
+    multiples, sizes = _compare(listed, copies, originals, np.zeros(A.shape[1]))
     allowed = CANCELLATION * (np.abs(b[copies]) + np.minimum(sizes, 1)) if allowance is None else allowance[copies]
-    same &= np.abs(b[copies] - multiples * b[originals]) <= allowed
+    same = np.abs(b[copies] - multiples * b[originals]) <= allowed
     return copies[same], originals[same], multiples[same]
 
 
 def drop_idle_rows(problem: ConicData) -> DropRows | None:
-    is_empty, is_equality = np.diff(problem.A.indptr) == 0, problem.is_equality
+    is_empty, is_equality = counts_of(problem.A.indptr) == 0, problem.is_equality
     holds = np.where(is_equality, np.abs(problem.b), -problem.b) <= NOISE
     dropped = is_empty & holds & problem.cones.by_row(problem.cones.is_linear)
     copies, originals, multiples = repeats(problem.A, problem.b, np.flatnonzero(is_equality & ~is_empty))
@@ -91,7 +127,7 @@ class Reconciliation(ConicTransform):
 
 
 def reconcile(problem: ConicData) -> Reconciliation | None:
-    is_empty, b = np.diff(problem.A.indptr) == 0, problem.b.copy()
+    is_empty, b = counts_of(problem.A.indptr) == 0, problem.b.copy()
     copies, originals, multiples = repeats(problem.A, b, np.flatnonzero(problem.is_equality & ~is_empty))
     b[copies] = multiples * b[originals]
     b[is_empty & problem.cones.by_row(problem.cones.is_linear) & (np.abs(b) <= NOISE)] = 0.0

@@ -79,7 +79,7 @@ def test_a_harmless_pinch_keeps_its_verdict(rules):
 
 
 def test_signs_alone_clear_a_logistic_regression_with_wide_margins(monkeypatch):
-    monkeypatch.setattr(review, "_solved_once", lambda *_: pytest.fail("a further solve"))
+    monkeypatch.setattr(review, "_greatest_lift", lambda *_: pytest.fail("a further solve"))
     random, w = np.random.default_rng(0), cp.Variable(3)
     margins = np.r_[random.normal(size=(30, 3)) + 0.5, [[200.0, 200, 200]]]
     assert solve(least(cp.sum(cp.logistic(-margins @ w)), cp.abs(w) <= 5)) == "optimal"
