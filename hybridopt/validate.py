@@ -71,8 +71,7 @@ def number_matrix(data: Any, label: str) -> Any:
         import scipy.sparse
 
         if data.format in ("csr", "csc") and data.has_canonical_format:
-            matrix = data.tocsr(copy=True)
-            matrix = matrix if isinstance(matrix, scipy.sparse.csr_array) else scipy.sparse.csr_array(matrix)
+            matrix = scipy.sparse.csr_array(data, copy=True)
             matrix.data = number_array(matrix.data, label)
             return matrix
         matrix = scipy.sparse.coo_array(data)

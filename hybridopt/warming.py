@@ -50,6 +50,17 @@ def _on_blocks(method: str, **options: Any) -> None:
         _solve(problem, method, **options)
 
 
+def _low_rank() -> None:
+    import numpy as np
+
+    from .conic.sdp.problem import SDP
+
+    _on_blocks("lowrank")
+    # One identity block, and a row that no constraint touches.
+    A = [np.diag([1.0, 0, 0]), np.diag([0, 1.0, 0]), np.array([[0, 1.0, 0], [1, 0, 0], [0, 0, 0]])]
+    _solve(SDP.from_standard(np.eye(3) + 1, A, [1, 1, 0]), "lowrank")
+
+
 def _beyond_rounding() -> None:
     from .models import random_sdp
 
@@ -167,7 +178,8 @@ def _trust_regions() -> None:
 JOBS: dict[str, Callable[[], None]] = {
     "algebra": _algebra,
     "files": _files,
-    **{method: partial(_on_blocks, method) for method in ("ipm", "inexact", "lowrank", "hybrid", "sdpcut")},
+    **{method: partial(_on_blocks, method) for method in ("ipm", "inexact", "hybrid", "sdpcut")},
+    "lowrank": _low_rank,
     "searches": partial(_on_blocks, "sdpcut", line_search="bisection", derivatives="factor"),
     "bisection": partial(_on_blocks, "sdpcut", line_search="bisection", derivatives="inverse"),
     "rare": _rare,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import hybridopt
 from hybridopt import SDP, Conic, batch, cones
@@ -61,3 +62,14 @@ def test_a_batch_knows_a_problem_by_the_same_pickle_in_every_release(problem, na
     assert sum(code.name.endswith("BINBYTES") and argument != b"b" for code, argument, _ in steps) == arrays
     hybridopt.solve(problem)
     assert batch._content(problem) == content
+
+
+@pytest.mark.parametrize("P", [np.zeros((2, 2)), np.array([[2.0, 1], [1, 2]])])
+def test_a_batch_knows_a_problem_however_its_matrices_were_stored(P):
+    def content(form):
+        A = form(np.array([[1.0, 0], [2, 3]]))
+        return batch._content(Conic([1, 1], A, [1, 1], [cones.Nonnegative(2)], P=form(P)))
+
+    assert (
+        len({content(form) for form in (np.array, sp.csr_array, sp.csc_array, sp.csc_matrix, sp.coo_array)}) == 1
+    )

@@ -132,8 +132,10 @@ def with_entries(matrix: Sparse, values: Floats) -> Sparse:
 
 
 def _tidy(matrix: Sparse) -> Sparse:
+    """SciPy notes in a matrix what it has checked. Those notes are in a batch's digest, and must not change."""
     if not (isinstance(matrix, sp.csr_array) and matrix.dtype == np.float64):
         matrix = sp.csr_array(matrix, dtype=np.float64)
+    matrix = matrix if matrix.nnz else copy.copy(matrix)
     if not (matrix.has_canonical_format and matrix.data.all()):
         matrix = matrix.copy()
         matrix.sum_duplicates()
@@ -164,6 +166,6 @@ def checked_data(q: Matrix, A: Matrix, b: Matrix, cones: Product, P: Matrix | No
     if P is not None:
         if (P := real_matrix(P, "P")).shape != (len(q), len(q)):
             raise InputError(f"P has shape {P.shape} where {(len(q), len(q))} is needed")
-        P = P if is_sparse(P) and not P.nnz else self_adjoint(P, "P")  # type: ignore[union-attr]
+        P = sp.csr_array(self_adjoint(P, "P") if not is_sparse(P) or P.nnz else P)  # type: ignore[union-attr]
     data = ConicData.of(q, A, b, cones, P)
     return replace(data, is_nearly_convex=True) if needs_rounding(data.P) else data

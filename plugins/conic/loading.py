@@ -53,6 +53,16 @@ def mix(heads: Ints, vector: Floats) -> None:
         vector[i], vector[i + 1] = (vector[i] + vector[i + 1]) * ROOT_HALF, (vector[i] - vector[i + 1]) * ROOT_HALF
 
 
+@tight_routine
+def restore(heads: Ints, scales: Scales, point: Floats, of_x: float, of_y: float, x: Floats, y: Floats) -> None:
+    """Write the user's x and y at multiples of the loop's point."""
+    for j in range(len(x)):
+        x[j] = point[j] * of_x * scales.of_col[j]
+    for i in range(len(y)):
+        y[i] = point[len(x) + len(y) + i] * of_y * scales.unit * scales.of_row[i]
+    mix(heads, y)
+
+
 @inner
 def load_scaled(
     loading: Loading, pattern: Nonzeros, problem: Nonzeros, A: Floats, P: Floats, program: Program, units: Floats

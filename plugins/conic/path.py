@@ -83,7 +83,7 @@ def follow(path: Path, assembly: Assembly, trail: Floats, lines: Floats) -> int:
                 return count
             solve_along_tau(path)
             state.stage = FACTORED
-            if state.refinements >= _SUSPECT and not state.has_searched:
+            if state.pauses or (state.refinements >= _SUSPECT and not state.has_searched):
                 return count
         if state.stage == FACTORED:
             predictor_corrector(path)

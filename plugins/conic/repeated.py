@@ -12,7 +12,6 @@ from hybridopt.conic.newton.system import Assembly, load
 from hybridopt.conic.repeated.answers import ERROR, IS_PINCHED, POINT, RAY, Answers, store
 from hybridopt.conic.repeated.subject import subject_with
 from hybridopt.conic.repeated.values import Values
-from hybridopt.conic.transforms.equilibrate import Scales
 from hybridopt.conic.verdict import aim_for
 from hybridopt.conic.verify.measures import Subject, judge_conic, subject_of
 from hybridopt.engine.monitor import WORTH_GOING_ON
@@ -22,7 +21,7 @@ from hybridopt.runtime.jit import inlined, inner, kernel
 from . import ConicOptions
 from .embedding import TAU, Line
 from .estimate import STEPS
-from .loading import Loading, load_scaled, mix, plan_loading
+from .loading import Loading, load_scaled, plan_loading, restore
 from .loop import ITERATIONS, Follower, shown
 from .path import COLUMNS, follow
 from .state import BY_MULTIPLIERS, BY_VARIABLES, NEW, STALLED, Path
@@ -62,17 +61,6 @@ def _row(table: Floats, k: int) -> Floats:
     return table[min(k, len(table) - 1)]
 
 
-@inner
-def _restore(
-    loading: Loading, scales: Scales, point: Floats, of_x: float, of_y: float, x: Floats, y: Floats
-) -> None:
-    for j in range(len(x)):
-        x[j] = point[j] * of_x * scales.of_col[j]
-    for i in range(len(y)):
-        y[i] = point[len(x) + len(y) + i] * of_y * scales.unit * scales.of_row[i]
-    mix(loading.heads, y)
-
-
 @kernel
 def _solve_each(
     path: Path,
@@ -101,7 +89,7 @@ def _solve_each(
             line[_OBJECTIVE], line[_BOUND] = scales.unit * line[_OBJECTIVE], scales.unit * line[_BOUND]
             is_spent = figures[ERROR] <= tol and not line[_ESTIMATE] < WORTH_GOING_ON * before
             if line[_ESTIMATE] <= tol:
-                _restore(loading, scales, point, 1 / point[TAU], 1 / point[TAU], x, y)
+                restore(loading.heads, scales, point, 1 / point[TAU], 1 / point[TAU], x, y)
                 judgement = judge_conic(subject, x, y, tol)
                 if judgement.error < figures[ERROR]:
                     out.found[k], goal = POINT, min(aim, _aim_for(judgement.objective, judgement.dual_objective))
@@ -114,7 +102,7 @@ def _solve_each(
                     1.0 * (state.ray == BY_MULTIPLIERS),
                     RAY,
                 )
-                _restore(loading, scales, point, of_x, of_y, out.x[k], out.y[k])
+                restore(loading.heads, scales, point, of_x, of_y, out.x[k], out.y[k])
                 break
             if is_spent or (figures[ERROR] <= tol and not goal < line[_ESTIMATE] <= tol):
                 break

@@ -34,6 +34,7 @@ _new_state = record(
     goal=float,  # an error at which the loop returns
     is_costly=bool,  # whether a factorisation is
     has_searched=bool,  # for rays that make the equations singular
+    pauses=bool,  # whether the loop returns after each factorisation
     gap=float,
     stiffness=float,  # of the last equation along tau
     size_x=float,  # of rx, as far as the accuracy of a step goes

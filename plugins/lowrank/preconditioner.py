@@ -12,16 +12,12 @@ from hybridopt.arrays import Flags, Floats
 from hybridopt.blocks.elimination import SparseElimination, sparse_elimination
 from hybridopt.errors import NumericalError
 from hybridopt.linalg import lanes
-from hybridopt.linalg.ldl.numeric import Factored
-from hybridopt.linalg.ldl.symbolic import Panels
+from hybridopt.linalg.ldl.numeric import NO_FACTOR
 from hybridopt.linalg.ldl.wide import solve_wide
 from hybridopt.runtime import memory
 
 from .lagrangian import Lagrangian
 from .model import Model
-
-_NO_INTS = np.zeros(0, dtype=np.int64)
-_NO_FACTOR = Factored(Panels(*[_NO_INTS] * 6), np.zeros(0), np.zeros(0), _NO_INTS, _NO_INTS)
 
 _ROOM_SHARE = 0.25  # of the free memory
 _MOST_GENERAL = 8  # constraints; the factor knows nothing of their penalty, so each costs a product
@@ -43,11 +39,11 @@ class SlackFactor:
 
     def __init__(self, model: Model) -> None:
         self._model, self._shift, self._spent = model, math.inf, 0
-        self.arrays, self.met_negativity = _NO_FACTOR, False
+        self.arrays, self.met_negativity = NO_FACTOR, False
 
     @property
     def is_ready(self) -> bool:
-        return self.arrays is not _NO_FACTOR
+        return self.arrays is not NO_FACTOR
 
     @cached_property
     def _upper(self) -> Flags:
@@ -76,7 +72,7 @@ class SlackFactor:
         assert self._plan is not None
         self._plan.value = slack[self._upper]
         is_definite = self._plan.factor(shifts)
-        self.arrays, self._spent = self._plan.ldl.arrays if is_definite else _NO_FACTOR, 0
+        self.arrays, self._spent = self._plan.ldl.arrays if is_definite else NO_FACTOR, 0
         return is_definite
 
     def _climb(self, point: Lagrangian, weights: Floats, shift: float) -> bool:

@@ -11,7 +11,7 @@ from ..lapack import LEFT, PLAIN, TRANSPOSED, UNIT, UPPER, dgemm, dtrsm
 from . import leaves
 from .leaves import Updates, list_updates, regularised
 from .ordering import NONE
-from .storage import Blocks, Panels
+from .storage import Blocks, Leaves, Panels
 
 _BATCH = 128  # columns of thin panels that are gathered for one product
 _THIN = 4  # columns; a panel with no more is quicker column by column, in plain loops
@@ -27,6 +27,11 @@ class Factored(NamedTuple):
     pivots: Floats
     order: Ints
     position: Ints
+
+
+_NO_INTS, _NO_INDICES = np.zeros(0, np.int64), np.zeros(0, np.uint32)
+_NO_PANELS = Panels(Leaves(_NO_INTS, _NO_INTS, _NO_INDICES, _NO_INDICES), *[_NO_INTS] * 6)
+NO_FACTOR = Factored(_NO_PANELS, np.zeros(0), np.zeros(0), _NO_INTS, _NO_INTS)  # for a kernel that may do without
 
 
 class Workspace(NamedTuple):

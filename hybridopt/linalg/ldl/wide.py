@@ -12,6 +12,9 @@ from .numeric import Factored, extent
 @tight_inner
 def _forward(factored: Factored, x: Floats) -> None:
     panels, factor, one = factored.panels, factored.factor, np.uint64(1)
+    _, _, rows, cols = panels.leaves
+    for k in range(np.uint64(len(rows))):
+        store(x, rows[k], 0, add_times(load(x, rows[k], 0), -factor[k], load(x, cols[k], 0)))
     for p in range(np.uint64(len(panels.heights))):
         first, width, height, at, top = extent(panels, p)
         for i in range(one, height):
@@ -45,6 +48,9 @@ def _backward(factored: Factored, x: Floats) -> None:
             for t in range(i if i < width else width):
                 store(x, first + t, 0, add_times(load(x, first + t, 0), -factor[at + i * width + t], known))
             i -= one
+    _, _, rows, cols = panels.leaves
+    for k in range(len(rows) - 1, -1, -1):
+        store(x, cols[k], 0, add_times(load(x, cols[k], 0), -factor[k], load(x, rows[k], 0)))
 
 
 @tight_kernel
