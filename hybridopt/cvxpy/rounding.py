@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import Zero
 
-from ..arrays import EPSILON, Flags, Floats, peaks, pointers
+from ..arrays import EPSILON, Flags, Floats, counts_of, largest, peaks, pointers
 from ..cones.kinds import Kind
 from ..conic.data import ConicData
 from ..conic.transforms.rows import repeats
@@ -40,11 +40,31 @@ def _may_be_imaginary_part(item: Any, before: Any) -> bool:
     return isinstance(item, Zero) and item.shape == before.shape and item.id > before.id
 
 
+def _is_clean(problem: ConicData) -> bool:
+    """Whether no number is small enough to be rounding, and equalities that repeat each other agree."""
+    sizes, b, is_empty = np.abs(problem.A.data), problem.b, counts_of(problem.A.indptr) == 0
+    constants = np.abs(b[is_empty & (b != 0)])
+    if len(sizes) and sizes.min() <= _GRADED * sizes.max():
+        return False
+    if len(constants) and constants.min() <= _NOISE * max(largest(b), 1.0):
+        return False
+    rows = np.flatnonzero(problem.is_equality & ~is_empty)
+    copies, originals, multiples = repeats(problem.A, b, rows, np.full(len(b), np.inf))
+    return np.array_equal(b[copies], multiples * b[originals])
+
+
 class Reading:
     """`problem` is the `literal` one without its rounding. `count` is the number of rows that were emptied."""
 
     def __init__(self, literal: ConicData, sources: Sources) -> None:
         self._literal, self._constraints = literal, sources.linear + sources.matrices
+        self.count, self.problem = 0, literal
+        self._clashes = self._doubtful = self._source = np.zeros(0, dtype=int)
+        if not _is_clean(literal):
+            self._read(sources)
+
+    def _read(self, sources: Sources) -> None:
+        literal = self._literal
         self._number_rows(sources)
         cones, A, b = literal.cones, literal.A, literal.b
         self._in_matrix, self._is_empty = cones.by_row(cones.is_matrix), np.diff(A.indptr) == 0
@@ -53,8 +73,7 @@ class Reading:
         self._allowance = _NOISE * self._constant_peaks()
         is_dropped = self._dropped(np.maximum(self._coefficient_shares(), _NOISE * np.abs(b) / self._allowance))
         is_certain = self._is_second & (self._is_empty | self._is_complex.any())
-        self._is_doubtful = is_dropped & ~is_certain
-        self.count, self.problem, self._clashes = int(is_dropped.sum()), literal, np.zeros(0, dtype=int)
+        self._doubtful, self.count = np.flatnonzero(is_dropped & ~is_certain), int(is_dropped.sum())
         b = self._with_mirrored_constants(b * ~is_dropped, is_dropped)
         if self.count or not np.array_equal(b, literal.b):
             self.problem = ConicData.of(literal.q, sp.diags_array(1.0 * ~is_dropped) @ A, b, cones, literal.P)
@@ -142,7 +161,9 @@ class Reading:
 
     def doubts(self, x: Floats | None, tol: float) -> list[str]:
         """Return a warning for each constraint whose other reading changes the answer x, which may be None."""
-        problem, rows = self._literal, np.flatnonzero(self._is_doubtful)
+        problem, rows = self._literal, self._doubtful
+        if not len(self._source):
+            return []
         if x is None:
             rows, cause = (
                 self._clashes,

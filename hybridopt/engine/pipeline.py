@@ -110,9 +110,11 @@ class _Trials:
             run.halted = None
         run.max_iter = limit
 
-    def solve_subproblem(self, problem: object) -> Keeper:
+    def solve_subproblem(self, problem: object, suspected: Status | None = None) -> Keeper:
         assert isinstance(problem, Problem)
-        trials = _Trials(self.run, Keeper(), problem, self.attempt._replace(start=None), is_subproblem=True)
+        trials = _Trials(
+            self.run, Keeper(suspected=suspected), problem, self.attempt._replace(start=None), is_subproblem=True
+        )
         problem.conduct(trials)
         return trials.keeper
 

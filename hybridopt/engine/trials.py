@@ -5,6 +5,7 @@ from typing import Protocol
 from .frame import Frame
 from .keeper import Keeper
 from .monitor import Run
+from .result import Status
 
 
 class Trials(Protocol):
@@ -26,5 +27,5 @@ class Trials(Protocol):
     def solve_original(self, most_iterations: int | None = None) -> None:
         """Run the method on the problem itself, from the user's start."""
 
-    def solve_subproblem(self, problem: object) -> Keeper:
-        """Solve another problem, and return what is then known of it."""
+    def solve_subproblem(self, problem: object, suspected: Status | None = None) -> Keeper:
+        """Solve another problem, and return what is then known of it. It may seem infeasible from the start."""

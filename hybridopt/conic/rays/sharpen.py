@@ -1,33 +1,26 @@
 """Sharpening a ray that nearly proves infeasibility, since the verifier forgives only rounding.
 
 Often every ray has low rank, as for Lyapunov's inequality with an unstable mode. The methods then stop at about
-the root of the precision in some directions, and Newton's method converges only linearly, so it gets many rounds.
+the root of the precision in some directions.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse
 
-from hybridopt.arrays import Floats, Sparse, largest, sums
+from hybridopt.arrays import Floats, largest, sums
 from hybridopt.blocks import algebra
 from hybridopt.blocks.schur.dense import SchurAssembler, SchurFactor
-from hybridopt.engine.progress import Progress
 from hybridopt.errors import NumericalError
 
 from ..sdp.data import SDPData
 from ..sdp.point import Point
+from .newton import EXACT, GOOD, MOST_NUMBERS, NEAR, iterated
 
-_NEAR = 1e-6  # a relative residual from which a ray is worth it, beside its relative gain
-_EXACT, _GOOD = 1e-15, 3e-14  # residuals at which to stop, and with which no second way is tried
-_ROUNDS, _PATIENCE, _GAIN = 30, 3, 0.6  # at most; and so many in which the residual does not fall to this share
 _STEPS = 200
 _TRACE = 1e-24  # of the identity, which keeps a Schur matrix definite where the ray has zero rows
 _NULL = 1e-5  # a relative eigenvalue below this is taken for a zero one
 _DAMPING = 1e-5  # times the residual, as in Levenberg and Marquardt's method
-_MOST_NUMBERS, _MOST_WORK = 10**7, 1e9  # of a dense least-squares problem
-_FACTORS_FIRST = 10**4  # numbers, up to which that problem costs less than the calls of an iterative method
 
 
 def sharpened(problem: SDPData, ray: Point) -> Point | None:
@@ -39,21 +32,6 @@ def sharpened(problem: SDPData, ray: Point) -> Point | None:
     return None
 
 
-def _iterated(
-    point: Floats, step: Callable[[Floats], Floats], miss: Callable[[Floats], float]
-) -> tuple[float, Floats]:
-    """Return the least miss that the steps reach, and its point."""
-    best, progress = (miss(point), point), Progress(_GAIN)
-    for _ in range(_ROUNDS):
-        if not math.isfinite(now := miss(point := step(point))):
-            break
-        best = (now, point) if now < best[0] else best
-        progress.observe(now)
-        if now <= _EXACT or progress.idle >= (1 if best[0] <= _GOOD else _PATIENCE):
-            break
-    return best
-
-
 def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     """Newton's method on `F_i.Y = 0`, in ways that keep Y semidefinite."""
     entries, (row, col), layout = problem.entries, problem.rows, problem.layout
@@ -61,15 +39,11 @@ def _sharp_dual(problem: SDPData, dual: Floats) -> Floats | None:
     terms = sums(entries.matrix, np.abs(entries.value) * roots[row] * roots[col], len(problem.c) + 1)
     terms[terms == 0] = 1.0
     relative = problem.products(dual) / terms
-    if not _EXACT < largest(relative[1:]) <= _NEAR * relative[0]:
+    if not EXACT < largest(relative[1:]) <= NEAR * relative[0]:
         return None
-    if len(problem.c) * layout.length <= _FACTORS_FIRST:
-        ways = _by_factors, _by_schur_matrices, _by_congruences
-    else:
-        ways = _by_schur_matrices, _by_congruences, _by_factors
     best = math.inf, dual
-    for way in ways:
-        if best[0] > _GOOD and (found := way(problem, dual, terms))[0] < best[0]:
+    for way in (_by_schur_matrices, _by_congruences):
+        if best[0] > GOOD and (found := way(problem, dual, terms))[0] < best[0]:
             best = found
     return best[1]
 
@@ -103,12 +77,12 @@ def _by_congruences(problem: SDPData, start: Floats, terms: Floats) -> tuple[flo
         change = lsqr(operator, target, atol=1e-10, btol=1e-10, conlim=0, iter_lim=_STEPS)[0]
         return _congruence(problem, dual, change)
 
-    return _iterated(start, step, lambda dual: largest(_residual(problem, dual, terms)))
+    return iterated(start, step, lambda dual: largest(_residual(problem, dual, terms)))
 
 
 def _by_schur_matrices(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
     """Find each congruence `I + sum w_i F_i` by a direct solve, which ill-conditioning does not slow."""
-    if len(problem.c) ** 2 > _MOST_NUMBERS:
+    if len(problem.c) ** 2 > MOST_NUMBERS:
         return math.inf, start
     identity, factor = problem.layout.identity(), SchurFactor(SchurAssembler.of(problem))
     signs = np.where(identity * start < 0, -1.0, 1.0)  # an equality's multiplier may be negative
@@ -121,61 +95,7 @@ def _by_schur_matrices(problem: SDPData, start: Floats, terms: Floats) -> tuple[
         weights = factor.solve(-problem.products(dual)[1:] / 2)
         return _congruence(problem, dual, signs * problem.combination(np.r_[0.0, weights]))
 
-    return _iterated(start, step, lambda dual: largest(_residual(problem, dual, terms)))
-
-
-def _by_factors(problem: SDPData, start: Floats, terms: Floats) -> tuple[float, Floats]:
-    """Move the V of each block `V V'`, or the v of a diagonal `v * v`.
-
-    Eigenvalues below the root of the residual are dropped first.
-    """
-    count, blocks = len(problem.c), problem.layout.split(start)
-    least, factors = math.sqrt(largest(_residual(problem, start, terms))) * largest(start), []
-    for block in blocks:
-        values, vectors = np.linalg.eigh(block) if block.ndim == 2 else (np.abs(block), None)
-        kept = values > least
-        factors.append(np.sqrt(values) * kept if vectors is None else vectors[:, kept] * np.sqrt(values[kept]))
-    ends = np.cumsum([factor.size for factor in factors])
-    if count * ends[-1] > _MOST_NUMBERS or count * ends[-1] * min(count, ends[-1]) > _MOST_WORK:
-        return math.inf, start
-
-    def parts(flat: Floats) -> list[Floats]:
-        return [part.reshape(like.shape) for part, like in zip(np.split(flat, ends[:-1]), factors, strict=True)]
-
-    def squared(flat: Floats) -> Floats:
-        pairs = zip(parts(flat), blocks, strict=True)
-        return np.concatenate([(V @ V.T if V.ndim == 2 else np.sign(block) * V * V).ravel() for V, block in pairs])
-
-    def residual(flat: Floats) -> Floats:
-        return _residual(problem, squared(flat), terms)
-
-    matrices = _stacked_blocks(problem)
-
-    def step(flat: Floats) -> Floats:
-        columns = [
-            (F @ V).reshape(count, -1) if V.ndim == 2 else F.toarray() * (np.sign(block) * V)
-            for F, V, block in zip(matrices, parts(flat), blocks, strict=True)
-        ]
-        return flat - np.linalg.lstsq(2 * np.hstack(columns) / terms[1:, None], residual(flat), rcond=1e-9)[0]
-
-    miss, flat = _iterated(
-        np.concatenate([V.ravel() for V in factors]), step, lambda flat: largest(residual(flat))
-    )
-    return miss, squared(flat)
-
-
-def _stacked_blocks(problem: SDPData) -> list[Sparse]:
-    """Return for each block the F_i one below the other, or for a diagonal block a row for each."""
-    entries, count, stacks = problem.constraint_entries, len(problem.c), []
-    for index, block in enumerate(problem.layout.split(np.empty(problem.layout.length))):
-        own, order = entries.take(entries.block == index), len(block)
-        if block.ndim == 1:
-            stacks.append(scipy.sparse.csr_array((own.value, (own.matrix - 1, own.row)), shape=(count, order)))
-        else:
-            first, value = np.tile(order * (own.matrix - 1), 2), np.r_[own.value, own.value * (own.row != own.col)]
-            places = first + np.r_[own.row, own.col], np.r_[own.col, own.row]
-            stacks.append(scipy.sparse.csr_array((value, places), shape=(count * order, order)))
-    return stacks
+    return iterated(start, step, lambda dual: largest(_residual(problem, dual, terms)))
 
 
 def _sharp_variables(problem: SDPData, x: Floats) -> Floats | None:
@@ -184,10 +104,10 @@ def _sharp_variables(problem: SDPData, x: Floats) -> Floats | None:
     row, col, gain = row[problem.constant_count :], col[problem.constant_count :], -problem.c @ x
     sizes = np.sqrt(sums(row, np.abs(entries.value * x[entries.matrix - 1]) * (row == col), layout.order))
     weights = layout.outer(1 / np.where(sizes > 0, sizes, largest(sizes) or 1.0))
-    if len(x) * layout.length > _MOST_NUMBERS or not gain > 0:
+    if len(x) * layout.length > MOST_NUMBERS or not gain > 0:
         return None
     miss = algebra.negativity(layout, weights * problem.combination(np.r_[0.0, x]), 0.0)
-    if not _EXACT < miss <= _NEAR * gain / (np.abs(problem.c) @ np.abs(x)):
+    if not EXACT < miss <= NEAR * gain / (np.abs(problem.c) @ np.abs(x)):
         return None
     terms = np.array([weights * problem.combination(np.r_[0.0, unit]) for unit in np.diag(x)])
 
@@ -199,7 +119,7 @@ def _sharp_variables(problem: SDPData, x: Floats) -> Floats | None:
         damping = math.sqrt(_DAMPING * largest(residual)) * np.eye(len(x))
         return shares - np.linalg.lstsq(np.vstack([held, damping]), np.r_[residual, 0 * x], rcond=None)[0]
 
-    return x * _iterated(np.ones(len(x)), step, lambda shares: algebra.negativity(layout, shares @ terms, 0.0))[1]
+    return x * iterated(np.ones(len(x)), step, lambda shares: algebra.negativity(layout, shares @ terms, 0.0))[1]
 
 
 def _on_null_space(block: Floats, terms: Floats) -> Floats:

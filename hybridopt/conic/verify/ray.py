@@ -18,7 +18,7 @@ from hybridopt.runtime.jit import inner, kernel
 
 from ..data import ConicData
 from ..forms import AnyPoint, Data
-from ..nonzeros import Nonzeros, Triplets
+from ..nonzeros import Nonzeros, Triplets, nonzeros_of
 from ..point import ConicPoint
 from ..rotated_view import rotated_vector
 from ..sdp.data import SDPData
@@ -36,6 +36,7 @@ ROUNDING = 1e-13  # of a residual. A feasible problem whose solutions have size 
 _LEAST_ERROR = 1e-17  # so that a gain that is itself rounding noise proves nothing
 # A curved cone's boundary is flat to second order, so a term of relative size t can hide there at a cost of t^2.
 _NEGLIGIBLE = 1e-5
+_SETTLED = 1e-10  # a residual, and a depth in a cone, from which sharpening changes no term that is not negligible
 _HIDDEN = 4.0  # times the root of the residual: the gain that such a term can feign
 _MULTIPLIER_SIZE_TO_EXCLUDE = 100.0  # costs that are rounding beside so much of a column prove nothing
 
@@ -65,8 +66,11 @@ def _line_sizes(problem: Nonzeros, values: Floats) -> Floats:
 
 
 @inner
-def _miss(problem: Nonzeros, ray: Floats, dual: bool) -> _Miss:
-    """Return what y, or x, lacks of being a ray, and its gain, both beside their terms."""
+def _miss(problem: Nonzeros, ray: Floats, dual: bool, depth: float) -> _Miss:
+    """Return what y, or x, lacks of being a ray, and its gain, both beside their terms.
+
+    A cone counts as on its boundary unless the ray is inside by more than `depth`.
+    """
     A, m, n, costs = problem.A, len(problem.b), len(problem.q), problem.b if dual else problem.q
     matrix, sizes, terms = Triplets(A.col, A.row, A.value) if dual else problem.P, ray, np.zeros(n)
     member, units = ray, np.zeros(m)
@@ -87,7 +91,7 @@ def _miss(problem: Nonzeros, ray: Floats, dual: bool) -> _Miss:
         worst = max(worst, ratio(abs(residual), terms[j]))
     for i, distance in enumerate(distances(problem.cones, member, units, dual, 0.0)):
         kind, worst = problem.cones.kinds[problem.cone[i]], max(worst, distance)
-        on_boundary[i] = distance > -ROUNDING and kind != Kind.ZERO and kind != Kind.NONNEGATIVE
+        on_boundary[i] = distance > -depth and kind != Kind.ZERO and kind != Kind.NONNEGATIVE
     for i, cost in enumerate(costs):
         total += abs(cost * sizes[i])
     return _Miss(worst, -exact_dot(costs, ray) / total, on_boundary)
@@ -146,7 +150,7 @@ def _outweighs(subject: Subject, ray: Floats, miss: _Miss, dual: bool, tol: floa
 def ray_error(subject: Subject, ray: Floats, dual: bool, tol: float) -> float:
     """Return the error of y, or of x, as a certificate; infinite if it is none. Its gain must be 1."""
     problem = subject.problem
-    miss = _miss(problem, ray, dual)
+    miss = _miss(problem, ray, dual, ROUNDING)
     error = max(miss.residual, _LEAST_ERROR) / miss.gain
     if not (miss.residual <= ROUNDING and 0 < error <= CERTIFICATE_TOLERANCE):
         return np.inf
@@ -154,12 +158,24 @@ def ray_error(subject: Subject, ray: Floats, dual: bool, tol: float) -> float:
         if miss.gain <= _HIDDEN * math.sqrt(max(miss.residual, EPSILON)):
             return np.inf
         if dual:
-            rest = _miss(problem, _without_negligible_multipliers(problem, ray, miss.on_boundary), dual)
+            rest = _miss(problem, _without_negligible_multipliers(problem, ray, miss.on_boundary), dual, ROUNDING)
         else:
-            rest = _miss(problem, _without_negligible_variables(problem, ray, miss.on_boundary), dual)
+            rest = _miss(problem, _without_negligible_variables(problem, ray, miss.on_boundary), dual, ROUNDING)
         if not (rest.residual <= 10 * _NEGLIGIBLE and rest.gain > miss.gain / 2):
             return np.inf
     return error if _outweighs(subject, ray, miss, dual, tol) else np.inf
+
+
+@kernel
+def _is_faint(problem: Nonzeros, y: Floats) -> bool:
+    miss = _miss(problem, y, True, _SETTLED)
+    rest = _miss(problem, _without_negligible_multipliers(problem, y, miss.on_boundary), True, _SETTLED)
+    return miss.residual <= _SETTLED and miss.gain > 0 and not rest.gain > 0
+
+
+def is_faint(problem: ConicData, ray: ConicPoint) -> bool:
+    """Whether multipliers are so near a ray with only negligible gains that no sharpening can prove anything."""
+    return _is_faint(nonzeros_of(problem), for_kernels(ray.y))
 
 
 def proved(problem: ConicData, ray: ConicPoint, tol: float) -> Proof | None:

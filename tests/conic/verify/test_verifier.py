@@ -69,8 +69,7 @@ def test_proof_of_unboundedness(c, F1, proves):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_schur_matrices_sharpen_a_ray_of_low_rank(seed, monkeypatch):
-    for other_way in ("_by_factors", "_by_congruences"):
-        monkeypatch.setattr(sharpening, other_way, lambda problem, dual, terms: (np.inf, dual))
+    monkeypatch.setattr(sharpening, "_by_congruences", lambda problem, dual, terms: (np.inf, dual))
     order, count, random = 30, 100, np.random.default_rng(seed)
     factor = random.standard_normal((order, 5)) * np.logspace(0, -2, 5)
     ray, F = factor @ factor.T, random.standard_normal((count, order, order))
