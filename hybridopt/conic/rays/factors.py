@@ -92,10 +92,10 @@ def by_factors(data: ConicData, ray: ConicPoint) -> ConicPoint | None:
     miss = largest(sums(A.col, A.value * y[A.row], n) / terms)
     if not EXACT < miss <= -NEAR * (data.b @ y) / (np.abs(data.b) @ sizes):
         return None
-    flat, widths = _factors(data, y, math.sqrt(miss) * largest(y))
+    flat, widths = _factors(data, y, least := math.sqrt(miss) * largest(y))
     if not len(flat) or n * len(flat) > MOST_NUMBERS or n * len(flat) * min(n, len(flat)) > _MOST_WORK:
         return None
-    shape = _Shape(data.cones.parts, widths, np.where(data.cones.is_matrix[problem.cone], 1.0, np.sign(y)), terms)
+    shape = _Shape(data.cones.parts, widths, np.where(data.cones.is_matrix[problem.cone], 1.0, np.sign(y) * (np.abs(y) > least)), terms)
     found, residual, jacobian = np.empty(len(y)), np.zeros(max(n, len(flat))), np.empty((len(flat), n))
 
     def linearise(flat: Floats) -> float:
@@ -119,5 +119,5 @@ def _factors(data: ConicData, y: Floats, least: float) -> tuple[Floats, Ints]:
             widths[k] = factor.shape[1]
             parts.append(factor.ravel())
         else:
-            parts.append(np.sqrt(np.abs(own)) * (np.abs(own) > least))
+            parts.append(np.sqrt(np.abs(own)))
     return np.concatenate(parts), widths
