@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays import EPSILON, Floats, Matrix
 from ..errors import InputError
-from ..linalg import hermitian
+from ..linalg import eigen, hermitian
 from ..linalg.hermitian import COMPLEX, REAL, multiply
 from ..linalg.lapack import ADJOINT, PLAIN
-from ..runtime.jit import inner, kernel, tight_inner, tight_routine
+from ..runtime.jit import inner, kernel, signed, tight_inner, tight_routine
 from ..validate import hermitian_matrix, is_sparse, real_vector, symmetric_matrix
 from .base import ELIMINATED, Cone, Member, Needs, Scaling, fill, ratio
 from .kinds import Kind, Traits
@@ -36,7 +36,7 @@ def _shape(cone: Member) -> tuple[int, int, int]:
 
 
 @tight_routine
-def _unpack(n: int, parts: int, coordinates: Floats, matrix: Floats) -> None:
+def unpack(n: int, parts: int, coordinates: Floats, matrix: Floats) -> None:
     at = 0
     for i in range(n):
         for j in range(i):
@@ -51,7 +51,7 @@ def _unpack(n: int, parts: int, coordinates: Floats, matrix: Floats) -> None:
 
 
 @tight_routine
-def _pack(n: int, parts: int, matrix: Floats, coordinates: Floats) -> None:
+def pack(n: int, parts: int, matrix: Floats, coordinates: Floats) -> None:
     """Read the Hermitian part."""
     at = 0
     for i in range(n):
@@ -69,9 +69,9 @@ def _pack(n: int, parts: int, matrix: Floats, coordinates: Floats) -> None:
 @kernel
 def _convert(n: int, parts: int, to_matrix: bool, coordinates: Floats, matrix: Floats) -> None:
     if to_matrix:
-        _unpack(n, parts, coordinates, matrix)
+        unpack(n, parts, coordinates, matrix)
     else:
-        _pack(n, parts, matrix, coordinates)
+        pack(n, parts, matrix, coordinates)
 
 
 def matrix_of(order: int, is_complex: bool, coordinates: Floats) -> np.ndarray:
@@ -96,7 +96,7 @@ def coordinates_of(matrix: np.ndarray) -> Floats:
 @tight_routine
 def _congruence(n: int, parts: int, factor: Floats, coordinates: Floats, work: Floats, out: Floats) -> None:
     """Set `out = factor* M factor`, for the matrix M with these coordinates."""
-    _unpack(n, parts, coordinates, out)
+    unpack(n, parts, coordinates, out)
     multiply(n, parts, PLAIN, out, PLAIN, factor, work)
     multiply(n, parts, ADJOINT, factor, PLAIN, work, out)
 
@@ -105,7 +105,7 @@ def _congruence(n: int, parts: int, factor: Floats, coordinates: Floats, work: F
 def sandwich(n: int, parts: int, matrix: Floats, coordinates: Floats, work: Floats, out: Floats) -> None:
     """Set `out` to the coordinates of `matrix* M matrix`. `work` has room for two matrices."""
     _congruence(n, parts, matrix, coordinates, work, work[parts * n * n :])
-    _pack(n, parts, work[parts * n * n :], out)
+    pack(n, parts, work[parts * n * n :], out)
 
 
 @tight_routine
@@ -117,13 +117,16 @@ def _project(cone: Member, point: Floats, out: Floats) -> None:
     (n, parts, room), positives, length = _shape(cone), int(cone.state[0]), len(point)
     matrix, vectors, values = cone.work, cone.work[room:], cone.work[2 * room : 2 * room + n]
     sign, first, count = -1.0 if 2 * positives > n else 1.0, 0, -1
-    if _FEW * min(positives, n - positives) + _FEW <= n:
+    if eigen.LEAST_ORDER <= n <= eigen.GREATEST_ORDER:
+        unpack(n, parts, point, matrix)
+        count, sign = eigen.eigenpairs(n, parts, matrix, signed(eigen.FEWER), values, vectors)
+    elif _FEW * min(positives, n - positives) + _FEW <= n:
         for i in range(length):
             out[i] = sign * point[i]
-        _unpack(n, parts, out, matrix)
+        unpack(n, parts, out, matrix)
         count = hermitian.positive_eigenvectors(n, parts, matrix, values, vectors)
     if count < 0:
-        _unpack(n, parts, point, vectors)
+        unpack(n, parts, point, vectors)
         if not hermitian.eigenvectors(n, parts, vectors, values):
             fill(values, np.nan)
         while first < n and values[first] <= 0.0:
@@ -134,7 +137,7 @@ def _project(cone: Member, point: Floats, out: Floats) -> None:
         for i in range(parts * n):
             column[i] *= root
     hermitian.outer(n, parts, count, vectors[parts * n * first :], matrix)
-    _pack(n, parts, matrix, out)
+    pack(n, parts, matrix, out)
     cone.state[0] = count if sign > 0 else n - count
     for i in range(length if sign < 0 else 0):
         out[i] += point[i]
@@ -162,8 +165,8 @@ def _update(cone: Member, s: Floats, z: Floats) -> bool:
     """
     (n, parts, room), (matrix, root, inverse_root, spectrum) = _shape(cone), _state(cone)
     of_s, of_z, mixed, basis = cone.work, cone.work[room:], cone.work[2 * room :], cone.work[3 * room :]
-    _unpack(n, parts, s, of_s)
-    _unpack(n, parts, z, of_z)
+    unpack(n, parts, s, of_s)
+    unpack(n, parts, z, of_z)
     if not (hermitian.cholesky(n, parts, of_s) and hermitian.cholesky(n, parts, of_z)):
         return False
     multiply(n, parts, ADJOINT, of_z, PLAIN, of_s, mixed)
@@ -191,7 +194,7 @@ def _times(cone: Member, dz: Floats, is_careful: bool, out: Floats) -> None:
     if is_careful:
         multiply(n, parts, PLAIN, root, PLAIN, whole, half)
         multiply(n, parts, PLAIN, half, ADJOINT, root, whole)
-    _pack(n, parts, whole, out)
+    pack(n, parts, whole, out)
 
 
 @tight_routine
@@ -199,9 +202,9 @@ def _correction(cone: Member, z: Floats, target: float, ds: Floats, dz: Floats, 
     """It is `R U R*`, where `sym(Lambda U) = sym(R^-1 dS dZ R) - target I`."""
     (n, parts, room), (_, root, inverse_root, spectrum) = _shape(cone), _state(cone)
     left, right, product = cone.work, cone.work[room:], cone.work[2 * room :]
-    _unpack(n, parts, ds, product)
+    unpack(n, parts, ds, product)
     multiply(n, parts, ADJOINT, inverse_root, PLAIN, product, left)
-    _unpack(n, parts, dz, product)
+    unpack(n, parts, dz, product)
     multiply(n, parts, PLAIN, product, PLAIN, root, right)
     multiply(n, parts, PLAIN, left, PLAIN, right, product)
     for j in range(n):
@@ -210,7 +213,7 @@ def _correction(cone: Member, z: Floats, target: float, ds: Floats, dz: Floats, 
             product[np.uint64(parts * j * n + i)] *= 2.0 / (spectrum[np.uint64(i >> (parts - 1))] + spectrum[j])
     multiply(n, parts, PLAIN, root, PLAIN, product, left)
     multiply(n, parts, PLAIN, left, ADJOINT, root, product)
-    _pack(n, parts, product, out)
+    pack(n, parts, product, out)
 
 
 @tight_routine
@@ -312,10 +315,10 @@ class PSD(Cone):
                 squares, at = squares + out[at] ** 2, at + 1
         distance, matrix = np.inf, np.empty(parts * n * n)
         if EPSILON * np.sqrt(squares) <= resolution:
-            _unpack(n, parts, out, matrix)
+            unpack(n, parts, out, matrix)
             distance = 0.0 if hermitian.cholesky(n, parts, matrix) else np.inf
         if distance and squares < np.inf:
-            _unpack(n, parts, out, matrix)
+            unpack(n, parts, out, matrix)
             distance = -hermitian.least_eigenvalue(n, parts, matrix)
         fill(out, stray if stray > max(distance, 0.0) else distance)
 
