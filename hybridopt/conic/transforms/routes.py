@@ -132,10 +132,11 @@ class Route(Chain):
 
     def _presolve_conic(self, may_split: bool) -> None:
         from .cliques import decompose
-        from .equalities import eliminate_short_equalities
+        from .definitions import drop_definitions
         from .equilibrate import Equilibration
         from .rotation import unrotate
         from .rows import drop_idle_rows
+        from .substitution import eliminate_short_equalities
 
         if self._level == "least":
             self.apply(partial(unrotate, balances=False))
@@ -143,9 +144,11 @@ class Route(Chain):
             may_split = may_split and not self.apply(decompose)
             self.apply(drop_idle_rows)
             if self.apply(eliminate_short_equalities):
+                self.apply(eliminate_short_equalities)  # those that closed a cycle, or have become short
                 self.apply(drop_idle_rows)
                 if may_split:
                     self.apply(decompose)
+            self.apply(drop_definitions)
             self.apply(unrotate)
             self._scale(Equilibration)
 
