@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..cones.kinds import Kind
 from ..cones.product import Product, trait
 
 # An interior-point iteration, for each cube of a matrix cone's order:
@@ -10,9 +9,12 @@ HKM_BLOCK_WORK = 8
 NT_BLOCK_WORK = 24  # Nesterov and Todd's scaling needs eigenvectors
 SMALL_MATRICES = 4.0  # how much slower the operations on cliques and fronts are
 
-_CUBE, _SQUARE, _CALLS = 7, 1400, 1e5  # the terms of an eigendecomposition, which is slow for its size when small
-_ROW = 900  # a first-order step's vector updates, for each coordinate
-_NONZERO = 50  # its solve, for each nonzero of the factor
+# A projection on a matrix cone, for the cube and the square of its order:
+_CUBE, _SQUARE = 3.0, 350  # by `linalg.eigen`
+_LARGE_CUBE, _LARGE_SQUARE = 7.0, 1400  # by LAPACK
+_CALLS = 6e4  # of a projection, and of a step
+_ROW = 700  # a first-order step's vector updates, for each coordinate
+_NONZERO = 40  # its solve, for each nonzero of the factor
 
 
 def cubes(cones: Product) -> float:
@@ -22,10 +24,9 @@ def cubes(cones: Product) -> float:
 
 def projection_flops(cones: Product, nonzeros: float) -> float:
     """Return the cost of a projection, a solve with a factor of so many nonzeros, and the vectors' updates."""
-    n, parts = (
-        cones.sizes[cones.is_matrix].astype(float),
-        1 + 1.5 * (cones.kinds == Kind.HERMITIAN)[cones.is_matrix],
-    )
+    from ..linalg.eigen import GREATEST_ORDER
+
+    n, parts = cones.sizes[cones.is_matrix].astype(float), cones.parts[cones.is_matrix]
+    each = np.where(n <= GREATEST_ORDER, _CUBE * n + _SQUARE, _LARGE_CUBE * n + _LARGE_SQUARE) * n**2
     searches = trait("projection_flops")[cones.kinds].sum()
-    matrices = np.sum(parts * (_CUBE * n**3 + _SQUARE * n**2) + _CALLS)
-    return float(matrices + _ROW * cones.length + _NONZERO * nonzeros + searches)
+    return float(np.sum(parts * each + _CALLS) + _CALLS + _ROW * cones.length + _NONZERO * nonzeros + searches)

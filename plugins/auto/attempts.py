@@ -22,10 +22,13 @@ from .survey import LARGE, Survey
 _AFFORDABLE = 2e10  # operations of a lifted iteration, up to which the methods for SDPs are a fallback
 _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
-_PATIENCE = 0.1  # of a budget of steps, before their rate is judged
-_LEAST_STEPS = 100  # before that
-_MOST_STEPS = 600  # unless the error is already close
+# A try of `blockdecomp` has a budget: the number of its steps that cost as much as the next method.
+_LEAST_STEPS = 60  # before their rate is judged
+_PATIENCE = 0.06  # the share of the budget that it gets whatever its rate is
+_EARNED_PATIENCE = ((1e-3, 0.2), (1e-5, 0.5))  # the shares that it gets once it has reached these errors
+_MOST_STEPS = 600  # of patience on an SDP whose error is not close, since `inexact` often beats its estimate
 _TRUST = 0.5  # of the budget, since the rate tends to slow
+_SECOND_LOOK = 350  # steps from which the budget is worked out with more care
 _NEAR = 5.0  # times the tolerance
 # A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.
 _GRACE = 3.0
@@ -89,22 +92,29 @@ def _after_steps(monitor: Monitor, steps: int, watcher: Watcher) -> Watcher:
     return lambda point, error: monitor.run.iterations > last and watcher(point, error)
 
 
-def _while_fast_enough(monitor: Monitor, budget: float) -> Watcher:
+def _while_fast_enough(monitor: Monitor, survey: Survey) -> Watcher:
     """Stop once the steps that are still needed, at the rate so far, would cost more than the next method."""
     first, rate = monitor.run.iterations, Rate()
 
     def is_too_slow(point: object, error: float) -> bool:
         rate.observe(steps := monitor.run.iterations - first, error)
-        patience = max(_PATIENCE * budget, _LEAST_STEPS)
-        is_due = steps >= (patience if rate.best <= _CLOSE else min(patience, _MOST_STEPS))
-        return steps > budget or (is_due and rate.steps_to(monitor.tol) > _TRUST * budget)
+        budget = survey.first_order_steps if steps < _SECOND_LOOK else survey.presolved_first_order_steps
+        patience = budget * max(
+            [_PATIENCE, *(share for reached, share in _EARNED_PATIENCE if rate.best <= reached)]
+        )
+        if not survey.is_conic and rate.best > _CLOSE:
+            patience = min(patience, _MOST_STEPS)
+        if steps + 1 < max(patience, _LEAST_STEPS):
+            return False
+        # A method that has already used the whole budget has shown that its rate promises too much.
+        return rate.steps_to(monitor.tol) * max(steps / budget, 1.0) ** 2 > _TRUST * budget
 
     return is_too_slow
 
 
-def _allowance(monitor: Monitor, choice: Choice) -> Watcher | None:
-    if choice.steps < math.inf:
-        return _while_fast_enough(monitor, choice.steps)
+def _allowance(monitor: Monitor, survey: Survey, choice: Choice) -> Watcher | None:
+    if choice.method == "blockdecomp":
+        return _while_fast_enough(monitor, survey)
     return _deadline(speed.seconds_for(choice.work)) if choice.work < math.inf else None
 
 
@@ -117,7 +127,7 @@ def solve(problem: Problem, monitor: Monitor, start: object) -> None:
         return
     began, survey, refusals = _clock(), Survey(problem), []
     for choice in choices(survey):
-        refusals.append(_attempt(monitor, choice, start, _allowance(monitor, choice)))
+        refusals.append(_attempt(monitor, choice, start, _allowance(monitor, survey, choice)))
         if monitor.finished or _is_at_its_limit(survey, monitor, choice):
             return
     if None not in refusals:

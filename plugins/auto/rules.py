@@ -25,7 +25,6 @@ class Choice(NamedTuple):
     method: str
     reason: str
     work: float = math.inf  # after which the next method takes over
-    steps: float = math.inf  # it does so too once the observed rate needs more than these
 
 
 class Rule(NamedTuple):
@@ -76,7 +75,7 @@ def _has_cheaper_sides(s: Survey) -> bool:
     return has_structure and step >= LARGE and _CONIC_GAIN * s.native.step <= step
 
 
-_FIXED = "the diagonal or the trace of a block of {b.widest:,} rows is fixed"
+_FIXED = "the diagonal, the trace or identity blocks are fixed in a block of {b.widest:,} rows"
 _FIXED_WITH_OTHERS = _FIXED + ", with {b.others:,} other constraints"
 _FIRST_ORDER = "{s.first_order_steps:,.0f} of its steps cost no more than Newton's method"
 _SPARSE_FACTOR = "the slack has a sparse Cholesky factor"
@@ -123,11 +122,9 @@ def choices(survey: Survey) -> Iterator[Choice]:
             or not rule.applies(survey)
         ):
             continue
-        work, steps = rule.work(survey), math.inf
-        if rule.method == "blockdecomp":
-            steps = survey.first_order_steps
-        elif rule.method != "conic" and not survey.prefers_blocks:
+        work = rule.work(survey)
+        if rule.method not in ("blockdecomp", "conic") and not survey.prefers_blocks:
             work = min(work, _LIFTED_TRY_SHARE * survey.native.work)
         reason = rule.reason.format(s=survey, b=survey.blocks if rule.needs_blocks else None)
         survey.tried.add(rule.method)
-        yield Choice(rule.method, reason, work, steps)
+        yield Choice(rule.method, reason, work)

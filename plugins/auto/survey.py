@@ -2,27 +2,32 @@
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from hybridopt.cones.kinds import Kind
 from hybridopt.conic.chordal.plan import splits_of
 from hybridopt.conic.costs import SMALL_MATRICES
-from hybridopt.conic.problem import ConeProblem
+from hybridopt.conic.problem import ConeProblem, Conic
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.problem import SDP
 from hybridopt.conic.sdp.structure.coupling import sparse_schur
 from hybridopt.conic.sdp.structure.slack import schur_flops
-from hybridopt.conic.sdp.structure.spheres import find_spheres
+from hybridopt.conic.sdp.structure.spheres import manifold_constraints
+from hybridopt.conic.transforms.routes import Route
 from hybridopt.engine import registry
 from hybridopt.engine.protocol import Estimate
+from hybridopt.engine.result import DEFAULT_TOL
 from hybridopt.runtime import memory
+
+if TYPE_CHECKING:  # SciPy's sparse module is slow to import
+    from hybridopt.conic.data import ConicData
 
 LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
 LARGE = 2e9  # operations of an iteration, from which a second plan is worth its analysis
 _TINY = 600  # nonzeros and rows; a comparison would take longer than it could save
 _LIFTING = 4e6  # what lifting and its presolve cost, spread over the iterations
-_SCHUR_ENTRY = 150  # what an iteration spends on each, besides the factorisation
-_NONZERO = 800  # likewise, for each nonzero of the data
 _WORTH_AN_ANALYSIS = 1e10  # work from which the sparsity of blocks is looked into
+_WORTH_A_TRY = 3e9  # interior-point work; the set-up of a first-order try costs a tenth of this
 _CLEAR_GAIN = 1.5  # that a method on sparse blocks must promise
 _CG_FROM = 1200  # variables from which conjugate gradients can pay
 _CG_RATIO = 3.0  # and the least ratio of the factorisation's work to the blocks'
@@ -47,11 +52,10 @@ class BlockSurvey:
 
     @cached_property
     def fixed(self) -> int:
-        """The constraints that together fix the diagonal or the trace."""
+        """The constraints that fix the diagonal, the trace or identity blocks."""
         if self.widest < LOW_RANK_FROM or self.data.layout.equalities:
             return 0
-        spheres = find_spheres(self.data)
-        return len(spheres.constraints) if spheres is not None and spheres.cover else 0
+        return manifold_constraints(self.data)
 
     @property
     def others(self) -> int:
@@ -119,7 +123,11 @@ class Survey:
         """That of `ipm`, if the problem needs no block for P and none of twice a cone's order."""
         data = self.problem.stated
         assert not isinstance(data, SDPData)
-        return math.inf if data.P.nnz or Kind.HERMITIAN in data.cones.kinds else self.lifted.step + _LIFTING
+        if data.P.nnz or Kind.HERMITIAN in data.cones.kinds:
+            return math.inf
+        from .costs import whole_assembly
+
+        return self.lifted.step + _LIFTING + (whole_assembly(data) if splits_of(data) else 0.0)
 
     @property
     def prefers_blocks(self) -> bool:
@@ -148,7 +156,21 @@ class Survey:
         elif self.is_simple or splits_of(data):
             return 0.0
         else:
-            step = min(self.native.step, self._real_step)
-            work = self.native.steps * (step + _SCHUR_ENTRY * (3 * step) ** (2 / 3) + _NONZERO * data.A.nnz)
+            work = self._interior_work(data, min(self.native.step, self._real_step))
         own = estimate("blockdecomp", self.problem)
-        return work / own.step if work >= own.work > 0 else 0.0
+        return work / own.step if work >= max(own.work, _WORTH_A_TRY) else 0.0
+
+    def _interior_work(self, data: "ConicData", step: float) -> float:
+        from .costs import interior_overhead
+
+        return self.native.steps * (step + interior_overhead(data, step))
+
+    @cached_property
+    def presolved_first_order_steps(self) -> float:
+        """Equalities can make `conic` far cheaper than the stated problem shows. That takes its presolve."""
+        data = self.problem.stated
+        if isinstance(data, SDPData) or not data.is_equality.any():
+            return self.first_order_steps
+        (route := Route(data, "full", DEFAULT_TOL)).to_conic()
+        work = self._interior_work(route.conic, estimate("conic", Conic.of(route.conic)).step)
+        return min(self.first_order_steps, work / estimate("blockdecomp", self.problem).step)

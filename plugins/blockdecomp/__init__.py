@@ -44,8 +44,8 @@ class BlockDecomp:
 
         data = problem.stated
         if isinstance(data, SDPData):
-            return Estimate(projection_flops(data.cones, len(data.entries.value)), 2000)
-        return Estimate(projection_flops(data.cones, data.A.nnz), 250)
+            return Estimate(projection_flops(data.cones, len(data.entries.value)), 3000)
+        return Estimate(projection_flops(data.cones, data.A.nnz), 400)
 
     def solve(
         self, problem: Conic, options: BlockDecompOptions, monitor: Monitor, start: ConicPoint | None

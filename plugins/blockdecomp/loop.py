@@ -15,43 +15,44 @@ from hybridopt.solver import Monitor
 from . import BlockDecompOptions
 from .balance import Balance
 from .extragradient import Extragradient
+from .folding import Folding
 from .metric import Metric
 from .reflection import Reflection
 from .reporter import Reporter
 from .sample import Sample
-from .terms import Terms
 
 _BATCHES, _BATCH, _BATCH_FLOPS = 2000, 10, 2e10
 _BLAS_THREADS_FROM = 300  # rows of a matrix cone
 _RAY_FROM, _RAY_SPACING = 100, 1.5  # steps before the first look for a certificate, and the ratio between two
 _FAR_OUT = 1e18
-_NEWTON_FROM, _NEWTON_ERROR, _STALLED = 300, 1e-2, 1.5  # steps; an error; predicted steps for each one taken
+_STALLED = 1.5  # predicted steps for each one taken
+_STUCK_FROM, _STUCK_BELOW = 300, 1e-2  # the steps and the error from which a stall shows a degenerate optimum
+_NEWTON_FROM = 3000  # steps; the sweeps of the weights mostly finish before, and cost less
+_NEWTON_SPELL = 0.2  # of the steps so far, within which Newton's method must gain each digit
 
 
 def decompose(problem: ConicData, options: BlockDecompOptions, monitor: Monitor, start: ConicPoint | None) -> None:
     cones = problem.cones
     is_small = np.max(cones.sizes[cones.is_matrix], initial=0) < _BLAS_THREADS_FROM
     with threads.limit_blas(1 if is_small else threads.count()):
-        terms = Terms(problem, is_wanted=not options.is_printed)
-        _iterate(terms, options, Reporter(terms, monitor), monitor, start)
+        folding = Folding(problem, is_wanted=not options.is_printed)
+        _iterate(folding, options, Reporter(folding, monitor), monitor, start)
 
 
 def _iterate(
-    terms: Terms, options: BlockDecompOptions, reporter: Reporter, monitor: Monitor, start: ConicPoint | None
+    folding: Folding, options: BlockDecompOptions, reporter: Reporter, monitor: Monitor, start: ConicPoint | None
 ) -> None:
-    problem, metric = terms.after, Metric(terms.after)
+    problem, metric = folding.after, Metric(folding.after)
     flops = projection_flops(problem.cones, metric.entries)
     if not monitor.affords(flops + metric.flops):
         return
     balance, batch = (
-        Balance(metric, options.theta, 10 * metric.flops / flops),
+        Balance(metric, len(folding.spectral.terms), options.theta, 10 * metric.flops / flops),
         int(np.clip(_BATCH_FLOPS / flops, 1, _BATCH)),
     )
-    method = (
-        Extragradient(metric, options) if options.is_printed else Reflection(metric, terms.kinks, options.memory)
-    )
+    method = Extragradient(metric, options) if options.is_printed else Reflection(metric, folding, options.memory)
     first = (
-        ConicPoint(np.zeros(len(problem.q)), np.zeros(len(problem.b))) if start is None else terms.reduce(start)
+        ConicPoint(np.zeros(len(problem.q)), np.zeros(len(problem.b))) if start is None else folding.reduce(start)
     )
     method.restart(first.x, first.y if start is None else problem.slack(first), first.y)
     rate, steps, next_ray, next_newton, earlier = Rate(), 0, _RAY_FROM, _NEWTON_FROM, None
@@ -65,11 +66,15 @@ def _iterate(
             _seek_certificate(method, earlier, sample, reporter, monitor)
             next_ray = int(_RAY_SPACING * steps)
         earlier = sample
-        if is_stalled and options.finish and steps >= next_newton and reporter.error < _NEWTON_ERROR:
-            better, next_newton = _finish(terms, metric, sample, reporter, monitor, steps), 2 * steps
+        is_stuck = is_stalled and steps >= _STUCK_FROM and rate.best < _STUCK_BELOW
+        if is_stuck and options.finish and steps >= next_newton and not folding.spectral.terms:
+            better, next_newton = (
+                _finish(folding, metric, sample, reporter, monitor, _NEWTON_SPELL * steps),
+                2 * steps,
+            )
             if better is not None:
                 method.restart(better.x, problem.slack(better), better.y)
-        elif options.dynamic and balance.follow(sample, steps):
+        elif options.dynamic and balance.follow(sample, steps, is_stuck):
             method.restart(sample.x, sample.s, sample.y)
 
 
@@ -86,21 +91,21 @@ def _seek_certificate(
 
 
 def _finish(
-    terms: Terms, metric: Metric, sample: Sample, reporter: Reporter, monitor: Monitor, spent: float
+    folding: Folding, metric: Metric, sample: Sample, reporter: Reporter, monitor: Monitor, steps: float
 ) -> ConicPoint | None:
-    """Take Newton steps while each spell as long as `spent` gains a digit. Return any point that is better."""
+    """Take Newton steps while each spell of so many `steps` gains a digit. Return any point that is better."""
     from .newton import newton_steps
 
     plain, start, least, best = (
-        Terms(terms.before, is_wanted=False),
-        terms.restore(sample.point()),
+        Folding(folding.before, is_wanted=False),
+        folding.restore(sample.point()),
         reporter.error,
         None,
     )
-    if terms.after is not terms.before:
-        weights, metric = metric.roots**2, Metric(terms.before)
-        metric.weigh(terms.spread_rows(weights, float(np.median(weights))))
-    phase, monitor.phase, left, mark = monitor.phase, "newton", spent, least
+    if folding.after is not folding.before:
+        weights, metric = metric.roots**2, Metric(folding.before)
+        metric.weigh(folding.spread_rows(weights, float(np.median(weights))))
+    phase, monitor.phase, left, mark = monitor.phase, "newton", steps, least
     for found, cost in newton_steps(metric, start.x, start.y):
         monitor.spend(int(cost))
         monitor.details["newton_steps"] = monitor.details.get("newton_steps", 0) + 1
@@ -108,8 +113,8 @@ def _finish(
         if reporter.error < least:
             least, best = reporter.error, found
         if least < mark / 10:
-            left, mark = spent, least
+            left, mark = steps, least
         if should_stop or not left > 0:
             break
     monitor.phase = phase
-    return None if best is None else terms.reduce(best.point())
+    return None if best is None else folding.reduce(best.point())

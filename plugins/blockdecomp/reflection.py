@@ -12,8 +12,11 @@ from hybridopt.cones.projection import Projector, project_on_dual
 from hybridopt.linalg import anderson
 from hybridopt.runtime.jit import kernel
 
+from .folding import Folding
 from .metric import Metric, System, least_squares
+from .proximal import split
 from .sample import Sample
+from .spectral import Spectra
 from .terms import Kinks, shrink
 
 _RELAXATION = 1.5  # the error bound allows up to 2
@@ -25,6 +28,8 @@ def _iterate(
     projector: Projector,
     system: System,
     kinks: Kinks,
+    spectra: Spectra,
+    roots: Floats,
     history: anderson.History,
     q: Floats,
     b: Floats,
@@ -35,6 +40,7 @@ def _iterate(
     y, s, residual, target = rows[0], rows[1], rows[2], rows[3]
     for _ in range(steps):
         project_on_dual(projector, w, y)
+        split(spectra, roots, w, y)
         for i in range(len(w)):
             s[i] = y[i] - w[i]
             target[i] = b[i] - s[i] - y[i]
@@ -47,9 +53,10 @@ def _iterate(
 
 
 class Reflection:
-    def __init__(self, metric: Metric, kinks: Kinks, memory: int) -> None:
-        self._metric, self._kinks, problem = metric, kinks, metric.problem
-        self._projector, self._history = Projector.of(problem.cones), anderson.History.of(len(problem.b), memory)
+    def __init__(self, metric: Metric, folding: Folding, memory: int) -> None:
+        self._metric, self._terms, problem = metric, (folding.terms.kinks, folding.spectra), metric.problem
+        cones = problem.cones.take(problem.cones.starts[:-1] < folding.spectra.starts[0])
+        self._projector, self._history = Projector.of(cones), anderson.History.of(len(problem.b), memory)
         self._rows = np.empty((4, len(problem.b)))
 
     def restart(self, x: Floats, s: Floats, y: Floats) -> None:
@@ -62,7 +69,15 @@ class Reflection:
         metric, roots = self._metric, self._metric.roots
         state = self._w, self._x, self._rows
         _iterate(
-            steps, self._projector, metric.system, self._kinks, self._history, metric.problem.q, self._b, *state
+            steps,
+            self._projector,
+            metric.system,
+            *self._terms,
+            roots,
+            self._history,
+            metric.problem.q,
+            self._b,
+            *state,
         )
         y, s, residual = self._rows[0] * roots, self._rows[1] / roots, self._rows[2]
         dual_miss, is_free = residual * roots, metric.problem.is_equality

@@ -8,8 +8,8 @@ from hybridopt.arrays import Floats, norm
 from hybridopt.conic.point import ConicPoint
 from hybridopt.solver import Monitor
 
+from .folding import Folding
 from .sample import Sample
-from .terms import Terms
 
 _PESSIMISM = 30.0  # the estimate exceeds the verifier's error by up to this factor
 _NEARLY = 1e-2  # of a ray's gain: a miss from which it is worth sharpening
@@ -17,21 +17,21 @@ _LOOK_AGAIN = 0.6  # of the estimate at the last verification, at most
 
 
 class Reporter:
-    def __init__(self, terms: Terms, monitor: Monitor) -> None:
-        self._terms, self._monitor = terms, monitor
+    def __init__(self, folding: Folding, monitor: Monitor) -> None:
+        self._folding, self._monitor = folding, monitor
         self._next_look, self.error = _PESSIMISM * monitor.tol, math.inf
 
-    def report(self, sample: Sample, terms: Terms | None = None, **values: float) -> bool:
-        terms, monitor = terms or self._terms, self._monitor
-        problem, units = terms.after, terms.after.units
-        objective = float(sample.x @ (problem.P @ sample.x / 2 + problem.q)) + terms.value(sample.x)
+    def report(self, sample: Sample, folding: Folding | None = None, **values: float) -> bool:
+        folding, monitor = folding or self._folding, self._monitor
+        units = folding.after.units
+        objective = folding.objective(sample)
         gap = float(sample.miss @ sample.y), float(sample.residual @ sample.x)
         scale = (1 + 2 * abs(units.objective(objective))) / units.scale
         primal, dual = norm(units.primal * sample.miss), norm(units.dual * sample.residual)
         self.error = float(np.max([primal, dual, abs(gap[0]) / scale, abs(gap[1]) / scale]))
 
         def point() -> ConicPoint:
-            return terms.restore(sample.point())
+            return folding.restore(sample.point())
 
         if monitor.tol < self.error <= self._next_look:
             verified = monitor.check(point).error
@@ -40,11 +40,11 @@ class Reporter:
         return monitor.report(point, self.error, *objectives, primal_error=primal, dual_error=dual, **values)
 
     def seems_a_ray(self, x: Floats, s: Floats, y: Floats) -> bool:
-        whole, ray = self._terms.before, self._terms.restore(ConicPoint(x, y, is_ray=True))
-        misses = norm(self._terms.after.A @ x + s) + norm(whole.P @ ray.x), norm(whole.transposed @ ray.y)
+        whole, ray = self._folding.before, self._folding.restore(ConicPoint(x, y, is_ray=True))
+        misses = norm(self._folding.after.A @ x + s) + norm(whole.P @ ray.x), norm(whole.transposed @ ray.y)
         return bool(misses[0] < -_NEARLY * (whole.q @ ray.x) or misses[1] < -_NEARLY * (whole.b @ ray.y))
 
     def offer_rays(self, x: Floats, y: Floats) -> None:
         for ray in (ConicPoint(0 * x, y, is_ray=True), ConicPoint(x, 0 * y, is_ray=True)):
             if not self._monitor.finished:
-                self._monitor.check(self._terms.restore(ray))
+                self._monitor.check(self._folding.restore(ray))

@@ -27,7 +27,7 @@ def choose(problem):
         (lambda: models.random_maxcut(150), ["lowrank", "ipm"]),
         (lambda: models.random_maxcut(900, 2.0), ["lowrank", "sdpcut", "ipm"]),
         (lambda: models.random_theta(100, 4.0), ["ipm"]),
-        (lambda: models.random_theta(100, 40.0), ["inexact"]),
+        (lambda: models.random_theta(100, 40.0), ["blockdecomp", "inexact"]),
         (lambda: models.random_theta(500, 4.0), ["ipm"]),
         (lambda: models.random_theta(400, 40.0), ["blockdecomp", "lowrank", "inexact"]),
         (lambda: models.random_sdp(80, 5), ["ipm"]),

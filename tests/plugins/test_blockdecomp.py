@@ -9,6 +9,7 @@ import hybridopt
 from hybridopt import Conic, cones
 from hybridopt.cones.projection import Projector, project_on_dual
 from hybridopt.engine.progress import Rate
+from hybridopt_plugins.blockdecomp import loop
 from hybridopt_plugins.blockdecomp.jacobian import Projection
 from hybridopt_plugins.blockdecomp.terms import Terms
 from tests.conic_support import (
@@ -96,7 +97,9 @@ def test_entrywise_terms_leave_the_cones_and_keep_their_multipliers(seed):
     np.testing.assert_allclose(result.x[:n], np.clip(np.clip(c, g - w - h, g + w), low, high), atol=1e-7)
 
 
-def test_newton_steps_finish_where_the_first_order_ones_stall():
+def test_newton_steps_finish_where_the_first_order_ones_stall(monkeypatch):
+    monkeypatch.setattr(loop, "_NEWTON_FROM", 300)
+    monkeypatch.setattr(loop, "_NEWTON_SPELL", 1.0)
     cp = pytest.importorskip("cvxpy")
     from hybridopt.cvxpy import HybridOpt
 
