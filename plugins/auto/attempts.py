@@ -33,6 +33,7 @@ _NEAR = 5.0  # times the tolerance
 # A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.
 _GRACE = 3.0
 _GRACE_SHARE = 3.0
+_LEAST_FALLBACK_WORK = 1e10  # operations: some hundred steps of a method whose loop is Python
 
 
 class Fallback(NamedTuple):
@@ -137,6 +138,7 @@ def solve(problem: Problem, monitor: Monitor, start: object) -> None:
     if seems_infeasible or (survey.is_conic and survey.lifted.step > _AFFORDABLE):
         return
     allowed, used = (spent := _clock() - began) + min(_GRACE, _GRACE_SHARE * spent), set()
+    allowed = max(allowed, speed.seconds_for(_LEAST_FALLBACK_WORK))
     for method, reason, applies, share, steps in FALLBACKS:
         if method not in used and applies(monitor, survey.tried):
             used.add(method)

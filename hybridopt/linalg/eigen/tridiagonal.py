@@ -8,8 +8,7 @@ import numpy as np
 
 from ...arrays import EPSILON, Floats
 from ...runtime.jit import inner, tight_inner, tight_routine
-from ..lanes import WIDTH, add_times, load, store, times
-from .pivots import away_from_zero, is_negative, over
+from ..lanes import WIDTH, add_times, away_from_zero, is_negative, load, over, store, times
 from .reduction import whole_lanes
 
 _BATCH = 2 * WIDTH  # shifts in one pass, which keep the divider busy
