@@ -16,7 +16,7 @@ from cvxpy import Maximize, settings
 from ..analysis.bounds.certify import OTHER_CONES, Bounds, checked_size, prove
 from ..analysis.bounds.intervals import TINY, Linear
 from ..analysis.bounds.proofs import Proof
-from ..analysis.bounds.subject import ROOT_HALF, Subject
+from ..analysis.bounds.subject import Subject
 from ..analysis.solves import Solves
 from ..arrays import EPSILON, Floats, Ints, Sparse, pointers
 from ..cones.kinds import Kind
@@ -25,6 +25,7 @@ from ..conic.convention import Convention
 from ..conic.data import ConicData
 from ..conic.point import ConicPoint
 from ..conic.problem import Conic
+from ..conic.rotated_view import ROOT_HALF
 from ..engine.result import Status
 from ..errors import InputError
 from .interface import HybridOpt

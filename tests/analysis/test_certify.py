@@ -245,19 +245,26 @@ def test_a_factored_solution(nodes):
 
 
 def test_a_size_stands_in_for_a_side_without_an_interior():
-    """`X[0, 0] + 2 X[0, 1] + X[1, 1] = 0` and `X[0, 0] = 1` leave one X, and so one value."""
-    C, A, b = np.array([[1.0, 0], [0, 2]]), [np.ones((2, 2)), np.diag([1.0, 0])], [0, 1]
-    result = hybridopt.solve(SDP.from_lmi(b, -C, A))
-    plain = certify(result)
+    """The entries of Y add up to zero, so it is singular. Every x with `x[0] >= 0` and `x[1] = -2` is optimal."""
+    result = hybridopt.solve(SDP.from_lmi([0, 2], -2 * np.eye(2), [np.ones((2, 2)), np.eye(2)]))
+    plain, sized = certify(result), certify(result, size=2)
     assert plain.lower == -math.inf and "no lower bound" in plain.notes[0] and plain.Y is None
-    sized = certify(result, size=10 * abs(result.x).max())
-    assert sized.lower > -3.1 and sized.upper >= -3 and "size" in sized.notes[0] and sized.Y is None
-    # The slack `[[x, -x], [-x, x]] + ...` is singular whatever x is, so here it is the dual that has no interior.
-    result = hybridopt.solve(
-        SDP.from_standard(np.array([[1.0, -1], [-1, 1]]), [np.array([[1.0, -1], [-1, 1]])], [2])
-    )
+    assert_encloses(sized, -4, 1e-4)
+    assert "size" in sized.notes[0] and sized.Y is None
+
+
+def test_a_size_in_standard_form():
+    """Every S is singular, and `diag(2, 0, 0)` is optimal."""
+    first, second = (np.outer(v, v) for v in ([1.0, -1, 0], [0, 1.0, -1]))
+    result = hybridopt.solve(SDP.from_standard(first + second, [first], [2]))
     assert certify(result).lower == -math.inf
     assert_encloses(certify(result, size=2), 2, 1e-4)
+
+
+def test_a_size_that_is_disproved_is_refused():
+    result = hybridopt.solve(Conic([1], [[-1]], [-5], [cones.Nonnegative(1)]))
+    with pytest.raises(InputError, match="size is too small"):
+        certify(with_point(result, [5.1], [2]), size=1)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -275,6 +282,17 @@ def test_rays_with_zeros():
     assert certify(hybridopt.solve(Conic([0, -1], A, [0, 1, 0], [cones.Nonnegative(3)]))).upper == -math.inf
     bounds = certify(hybridopt.solve(SDP.from_standard(np.eye(2), [np.eye(2)], [-1])))
     assert bounds.lower == math.inf and bounds.X is None and bounds.y[0] < 0
+
+
+def test_copies_of_an_equation_that_contradict_each_other():
+    A = np.array([[1.0, 2], [2, 5]])
+    assert certify(hybridopt.solve(SDP.from_standard(np.eye(2), [A, 3 * A], [1, 2]))).lower == math.inf
+
+
+def test_a_matrix_with_a_row_that_must_be_zero():
+    A = np.vstack([np.eye(1, 3), -np.eye(3)])
+    result = hybridopt.solve(Conic([1, 0, 1], A, [0, 0, 0, -2], [cones.Zero(1), cones.PSD(2)]))
+    assert_encloses(certify(result), 2, 1e-4)
 
 
 def test_a_ray_that_holds_only_up_to_rounding_is_not_rigorous():

@@ -18,6 +18,7 @@ from hybridopt.conic.verdict import ConicVerdict
 from hybridopt.engine import notebook
 from hybridopt.engine.options import checked
 from hybridopt.engine.result import Result, Status, plain
+from hybridopt.errors import InputError
 from hybridopt.runtime import threads
 
 from ..accepted import convex_result
@@ -130,6 +131,8 @@ def prove(
         if size is not None:
             bound_by_size(subject, verdict.point, size, upper if convention.is_standard else lower)
         Search(subject, solves, upper, lower).run(verdict)
+    if size is not None and lower.value > upper.value:
+        raise InputError("size is too small: it leads to bounds that cross, so no optimal solution is within it")
     bounds = _in_users_terms(convention, lower.value, upper.value)
     sides = (upper, lower) if _is_flipped(convention) else (lower, upper)
     notes = [note for name, best in zip(("lower", "upper"), sides, strict=True) for note in _remarks(name, best)]

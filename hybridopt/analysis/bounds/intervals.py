@@ -52,6 +52,9 @@ class Box(NamedTuple):
     def take(self, which: Ints | Flags | slice) -> "Box":
         return Box(self.middle[which], self.radius[which])
 
+    def zeroed(self, which: Flags) -> "Box":
+        return Box(np.where(which, 0.0, self.middle), np.where(which, 0.0, self.radius))
+
     def widened(self, radius: Floats) -> "Box":
         return Box(self.middle, above(self.radius + radius))
 

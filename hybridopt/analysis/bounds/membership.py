@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridopt.arrays import EPSILON, Flags, pointers, sums
+from hybridopt.arrays import EPSILON, pointers, sums
 from hybridopt.cones.kinds import Kind
 
 from .definite import is_semidefinite
@@ -10,9 +10,9 @@ from .intervals import TINY, Box, above
 from .subject import Subject
 
 
-def is_inside(subject: Subject, box: Box, entry_factor: float, is_exempt: Flags) -> bool:
-    """An entry off a matrix's diagonal is `entry_factor` times its row. Linear rows may be exempt."""
-    is_tested = (subject.kinds == Kind.NONNEGATIVE) & ~is_exempt
+def is_inside(subject: Subject, box: Box, entry_factor: float) -> bool:
+    """An entry off a matrix's diagonal is `entry_factor` times its row. Equalities are not tested."""
+    is_tested = subject.kinds == Kind.NONNEGATIVE
     return bool(
         np.isfinite(box.middle).all()
         and np.isfinite(box.radius).all()

@@ -58,7 +58,7 @@ class Upper:
         subject, x = self.subject, self._equations.polished(pair.x * self._is_free)
         box = Box(x, self._equations.reach(Box.of(x)))
         slack = subject.slack.times(Box.joined(box, ONE), in_any_order=True)
-        if not is_inside(subject, slack, subject.of_slack, self._is_active):
+        if not is_inside(subject, slack.zeroed(self._is_active), subject.of_slack):
             raise Unproved(NO_INTERIOR)
         value = _finite(_objective(subject, box).high)
         is_on_boundary = bool(np.any(self._is_active & subject.is_centre & ~subject.is_paired))
@@ -90,7 +90,7 @@ class Lower:
         own = self._equations.polished(np.append(pair.y, pair.x) * self._is_free, product.middle)
         whole = Box.of(own) if factor is None else product.plus(Box.of(own))
         reach = self._equations.reach(whole)
-        if not is_inside(subject, Box(own[:m], reach[:m]), subject.of_multiplier, np.zeros(m, dtype=bool)):
+        if not is_inside(subject, Box(own[:m], reach[:m]), subject.of_multiplier):
             raise Unproved(NO_INTERIOR)
         whole = whole.widened(reach)
         loss = subject.constants.dot(whole.take(slice(m)))
@@ -124,7 +124,7 @@ def upper_by_size(subject: Subject, x: Floats, lift: Floats, size: float) -> Pro
     """
     slack, is_equality = subject.slack.times(Box.of(np.append(x, 1.0))), subject.kinds == Kind.ZERO
     lift = np.abs(lift) * subject.is_centre
-    if not is_inside(subject, slack.plus(Box.of(lift)), subject.of_slack, is_equality):
+    if not is_inside(subject, slack.plus(Box.of(lift)), subject.of_slack):
         raise Unproved(NO_INTERIOR)
     # A quadratic cone's multiplier is shown as a block, of which its head is about the trace.
     copies = np.where(subject.cones.are(Kind.SECOND_ORDER, Kind.ROTATED), 2 * subject.cones.sizes, 1)[subject.cone]

@@ -123,7 +123,7 @@ class Primal(Side):
         return self._upper(self._is_active, True)
 
     def prove_on_face(self, pair: Pair) -> Proof:
-        is_active = (self.subject.kinds == Kind.NONNEGATIVE) & ~self.support
+        is_active = ~(self.support[self.subject.ends[0]] & self.support[self.subject.ends[1]])
         return self._upper(self._is_active | is_active, _is_used(self.pair.x, self.subject.units[0])).prove(pair)
 
     @cached_property

@@ -1,6 +1,5 @@
 """The problem that a proof is about, with its numbers exactly as they were given."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,16 +17,18 @@ from hybridopt.conic.natural import natural_units
 from hybridopt.conic.nonzeros import nonzeros_of
 from hybridopt.conic.point import ConicPoint
 from hybridopt.conic.problem import Conic
+from hybridopt.conic.rotated_view import ROOT_HALF
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.factored import FactoredPoint, entries_of
 from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.problem import SDP
 from hybridopt.conic.statement import Statement
+from hybridopt.runtime import memory
 
 from .intervals import TINY, Box, Linear, above, product_above
 from .rational import twins
 
-ROOT_HALF = math.sqrt(0.5)
+_BYTES_A_ROW = 300  # that the proofs need
 
 
 class Pair(NamedTuple):
@@ -72,6 +73,7 @@ class Subject:
         """The same with every coordinate listed, as a multiplier needs that is not a factor."""
         if len(self.coordinates) == (count := self.cones.length):
             return self
+        memory.require(_BYTES_A_ROW * float(count), "a proof on this solution")
         slack = self.slack._replace(row=self.coordinates[self.slack.row], height=count)
         return replace(self, coordinates=np.arange(count), slack=slack)
 
