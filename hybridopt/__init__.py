@@ -11,6 +11,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .analysis.bounds.certify import certify as certify
+    from .analysis.conflicts.conflict import conflict as conflict
+    from .analysis.derivatives.derivative import derivative as derivative
     from .batch import solve_batch as solve_batch
     from .conic.problem import Conic as Conic
     from .conic.sdp.problem import SDP as SDP
@@ -40,6 +42,8 @@ _HOMES = {
     "TwoTrustRegion": ".trust_region.problem",
     "Workspace": ".workspace",
     "certify": ".analysis.bounds.certify",
+    "conflict": ".analysis.conflicts.conflict",
+    "derivative": ".analysis.derivatives.derivative",
     "methods": ".engine.registry",
     "plot": ".reporting.plots",
     "read": ".formats",

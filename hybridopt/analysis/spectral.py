@@ -36,10 +36,16 @@ class Spectral(ABC):
         is_active, small = self.values > 0, mu / large
         return self.composed(np.where(is_active, small, large)), self.composed(np.where(is_active, large, small))
 
-    def products(self) -> Floats:
-        """Return a column with each cone's size of s times that of y. One that is zero counts as the other."""
-        of_y, of_s = self.values.max(axis=1, keepdims=True), -self.values.min(axis=1, keepdims=True)
-        return np.where((of_y > 0) & (of_s > 0), of_y * of_s, np.maximum(of_y, of_s) ** 2)
+    def products(self) -> tuple[Floats, Floats]:
+        """Return columns with each cone's least and greatest product of an eigenvalue of s and one of y.
+
+        Where s or y is zero, the other counts twice.
+        """
+        sizes, is_active = np.abs(self.values), self.values > 0
+        sides = [side | ~side.any(axis=1, keepdims=True) for side in (is_active, ~is_active)]
+        least = (np.where(side, sizes, np.inf).min(axis=1, keepdims=True) for side in sides)
+        greatest = ((sizes * side).max(axis=1, keepdims=True) for side in sides)
+        return np.multiply(*least), np.multiply(*greatest)
 
     def has_kink(self, resolution: float) -> bool:
         """Whether s and y vanish together along some eigenvector."""

@@ -5,7 +5,6 @@ import os
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
-from ..engine.result import Result
 from ..errors import InputError
 from ..reporting.log import showing
 from ..reporting.text import exit_code, print_json, print_summary, print_table
@@ -25,6 +24,9 @@ def register(commands: shared.Commands) -> None:
     parser.add_argument("--plot", metavar="OUT", help="draw the convergence into this .png, .svg or .pdf file")
     parser.add_argument(
         "--certify", action="store_true", help="prove bounds on the optimal value, despite rounding"
+    )
+    parser.add_argument(
+        "--conflict", action="store_true", help="if infeasible, list a minimal set of constraints that is"
     )
     shared.add_json(parser)
     parser.add_argument("--quiet", action="store_true", help="print the summary only")
@@ -49,10 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError("--plot and --solution name the same file")
     with helped(arguments.method, arguments.threads):
         problem = formats.read(arguments.file)
-        if arguments.certify:
+        if arguments.certify or arguments.conflict:
             from ..analysis.accepted import require_convex
 
-            require_convex(problem, "--certify")
+            require_convex(problem, "--certify" if arguments.certify else "--conflict")
         if arguments.solution is not None:
             problem.require_storable(arguments.solution)
         with nullcontext() if arguments.json or arguments.quiet else showing(state):
@@ -65,24 +67,29 @@ def run(arguments: argparse.Namespace) -> int:
             plots.plot(result, arguments.plot)
         if not state.is_interrupted:
             with threads.limit(state.threads):
-                extras = _analysed(arguments, result, state)
+                _analyse(arguments, result, state, extras)
     finally:
         if arguments.json:
-            print_json(result.to_dict() | {name: found.to_dict() for name, found in extras.items()})
+            print_json(result.to_dict() | {name: found and found.to_dict() for name, found in extras.items()})
         else:
             print(end="" if arguments.quiet else "\n")
             print_summary(result)
-            for found in extras.values():
+            for name, found in extras.items():
                 print()
-                print_table(found.summary())
+                print_table(found.summary() if found else {name: f"none, since the status is {result.status}"})
     return exit_code(result.status)
 
 
-def _analysed(arguments: argparse.Namespace, result: Result, state: "Run") -> dict[str, Any]:
-    """Each analysis gets what is left of the time limit."""
-    extras: dict[str, Any] = {}
+def _analyse(arguments: argparse.Namespace, result: Any, state: "Run", extras: dict[str, Any]) -> None:
+    """Each analysis gets what is left of the time limit. One that has ended is reported after Ctrl-C too."""
     if arguments.certify:
         from ..analysis.bounds.certify import certify
 
         extras["bounds"] = certify(result, time_limit=state.seconds_left)
-    return extras
+    if arguments.conflict:
+        from ..analysis.conflicts.conflict import find_conflict, has_conflict
+        from ..analysis.solves import Solves
+
+        extras["conflict"] = (
+            find_conflict(result, Solves(state.seconds_left, state.tol)) if has_conflict(result) else None
+        )

@@ -34,9 +34,12 @@ class Compiled:
     def __init__(self, problem: Any, solver: Any, **options: Any) -> None:
         self.problem = problem
         self.data, self.chain, self._inverse = problem.get_problem_data(solver, **options)
+        self.program = self.program_for(self.data[settings.B])
+
+    def program_for(self, b: Floats) -> ConeProgram:
         data = self.data
-        arrays = data[settings.C], data[settings.A], data[settings.B], data.get(settings.P)
-        self.program = ConeProgram(*arrays, data[HybridOpt.DIMS], data[_SOURCES], {})
+        arrays = data[settings.C], data[settings.A], b, data.get(settings.P)
+        return ConeProgram(*arrays, data[HybridOpt.DIMS], data[_SOURCES], {})
 
     @property
     def of_solver(self) -> Any:
