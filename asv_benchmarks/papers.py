@@ -114,7 +114,7 @@ def hybrid():
 
 def repairs():
     """SDP-CUT where rounding makes the Hessian indefinite: worst error (repairs)."""
-    rows, kinds = [], ("none", "shift", "replace")
+    rows, kinds = [], ("none", "shift", "replace", "diagonal")
     for name, problem in public_problems("hinf1", "hinf6", "control3", "qap7", "qap9").items():
         runs = [hybridopt.solve(problem, "sdpcut", hessian_repair=kind, orthogonal=False) for kind in kinds]
         rows.append([name, *(f"{worst(run):.0e} ({run.details['hessian_repairs']})" for run in runs)])

@@ -7,16 +7,16 @@ from hybridopt.conic.sdp.problem import SDP
 from hybridopt.engine.protocol import Estimate
 from hybridopt.solver import Monitor, Point, Solver, hookimpl, option
 
-_STEPS = 28  # of a typical solve
+_STEPS = 24  # of a typical solve
 
 
 @dataclass(frozen=True)
 class SDPCutOptions:
-    line_search: Literal["exact", "matrices", "bisection", "damped"] = option(
-        "exact", "how a Newton step's length is found"
+    line_search: Literal["moments", "exact", "matrices", "bisection", "damped"] = option(
+        "moments", "how a Newton step's length is found"
     )
-    hessian_repair: Literal["shift", "replace", "none"] = option(
-        "shift", "what is done to the eigenvalues of a Hessian that rounding has made indefinite"
+    hessian_repair: Literal["diagonal", "shift", "replace", "none"] = option(
+        "diagonal", "what is done to a Hessian that rounding has made indefinite"
     )
     derivatives: Literal["cheapest", "factor", "inverse", "sqrt"] = option(
         "cheapest", "gradient and Hessian from the slack's Cholesky factor, its inverse or its inverse square root"
@@ -35,6 +35,7 @@ class SDPCutOptions:
     stol: float | None = option(None, "stop when a cut lowers the objective by less than this", above=0)
     wmax: int | None = option(None, "the most Newton steps for one centre", above=0)
     smax: int | None = option(None, "the most cuts", above=0)
+    reuse: bool = option(True, "keep the Hessian's factor as a preconditioner for as long as that is cheaper")
 
 
 class SDPCut:

@@ -5,29 +5,28 @@ The second term stands in for a box: it gives an unbounded region a centre, but 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from hybridopt.arrays import Floats, norm
-from hybridopt.blocks.schur.dense import factor_matrix, solve_ranked
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.operator import Operator
 from hybridopt.conic.sdp.structure.slack import SparseSlack, sparse_slack
 from hybridopt.errors import NumericalError
-from hybridopt.linalg.repair import replace_eigenvalues, shift_eigenvalues
 
 from . import SDPCutOptions
 from .dense import ByInverse, ByRoot, Dense
 from .form import Form
-
-if TYPE_CHECKING:
-    from .sparse import ByOrthogonalFactor
+from .hessian import Hessian
+from .orthogonal import ByOrthogonalFactor
+from .subspace import Subspace
 
 _RADIUS = 1e3  # the first R, in units of the norm of F_0
 _GROWTH = 3.0  # R grows in few large steps, since each one moves the centre
-
-_REPAIRS = 5  # a repair's own rounding can call for a larger delta
+# The accuracies of a rough system, in the Hessian's norm. Coarser ones begin to cost steps.
+_DESCENT_ACCURACY = 0.02
+_CENTRING_ACCURACY = 0.1
+_BEND_ACCURACY = 0.5
+_HARMLESS_MISS = 0.2  # outright, where 1 is the way to the boundary
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +48,7 @@ class NewtonSystem:
     g: Floats
     centring: Floats  # H^-1 g
     descent: Floats  # H^-1 c
+    space: Subspace | None = None  # in which those were sought, if the system is rough
 
 
 def _form(problem: SDPData, operator: Operator, name: str) -> Form:
@@ -62,19 +62,17 @@ def _form(problem: SDPData, operator: Operator, name: str) -> Form:
 
 class Barrier:
     def __init__(self, problem: SDPData, options: SDPCutOptions) -> None:
-        self.operator, self.units, self._options = Operator(problem), problem.units, options
+        self.operator, self.units = Operator(problem), problem.units
         self.form = _form(problem, self.operator, options.derivatives)
-        self._matrix = np.zeros((len(problem.c),) * 2)
+        self.hessian = Hessian(problem, self.form, options)
         self.latest: NewtonSystem | None = None
         self.radius = _RADIUS * (self.operator.norm(self.operator.constant) or 1.0)
-        self.problem, self.repairs = problem, 0
+        self.problem = problem
         self.orthogonal: ByOrthogonalFactor | None = None
 
     def turn_orthogonal(self) -> None:
-        from .sparse import ByOrthogonalFactor
-
-        self.form = self.orthogonal = ByOrthogonalFactor(self.problem, self.operator, SparseSlack(self.problem))
-        self.latest = None
+        self.form = self.orthogonal = ByOrthogonalFactor(self.problem, self.operator)
+        self.hessian.form, self.latest = self.form, None
 
     def interior(self, x: Floats) -> Interior | None:
         slack = self.operator.slack(x)
@@ -93,37 +91,39 @@ class Barrier:
         if norm(x) > self.radius * order**0.5:
             self.radius = _GROWTH * norm(x) / order**0.5
 
-    def newton_system(self, point: Interior, stiffness: float | None = None) -> NewtonSystem:
+    def newton_system(
+        self, point: Interior, stiffness: float | None = None, is_rough: bool = False
+    ) -> NewtonSystem:
+        """A rough one comes from an earlier factor, as long as that is cheaper than a new one."""
         stiffness = self.radius**-2 if stiffness is None else stiffness
-        inverse, self.latest = self.form.inverse(point.slack, point.factor), None
+        inverse, hessian, self.latest = self.form.inverse(point.slack, point.factor), self.hessian, None
         if self.orthogonal is not None:
-            g = self.orthogonal.hessian_factor(inverse, stiffness, self._matrix) - stiffness * point.x
+            g = self.orthogonal.hessian_factor(point.factor, stiffness, hessian.matrix) - stiffness * point.x
         else:
-            self._factor(point, inverse, stiffness)
             g = self.form.traces(point.slack, inverse) - stiffness * point.x
-        centring, descent = (solve_ranked(self._matrix, self.form.order, v) for v in (g, self.operator.c))
-        self.latest = NewtonSystem(point, inverse, stiffness, g, centring, descent)
+            if is_rough and (space := self._subspace(inverse, stiffness, g)) is not None:
+                centring, descent = space.solution(g), space.solution(self.operator.c)
+                return NewtonSystem(point, inverse, stiffness, g, centring, descent, space)
+            hessian.factor(point.slack, inverse, stiffness)
+        self.latest = NewtonSystem(point, inverse, stiffness, g, hessian.solve(g), hessian.solve(self.operator.c))
         return self.latest
+
+    def _subspace(self, inverse: Any, stiffness: float, g: Floats) -> Subspace | None:
+        """Near a centre g is nearly a multiple of c, so only the rest needs further directions."""
+        space, c = self.hessian.subspace(inverse, stiffness), self.operator.c
+        if space is None or not space.grow_for(c, _DESCENT_ACCURACY):
+            return None
+        descent = space.solution(c)
+        if not space.grow_for(g - (g @ descent) / (c @ descent) * c, _CENTRING_ACCURACY, _HARMLESS_MISS):
+            return None
+        self.hessian.charge(space)
+        return space
 
     def solve(self, rhs: Floats, system: NewtonSystem) -> Floats:
         """Solve with a system's Hessian, which is factored again if another has taken its place."""
+        if system.space is not None:
+            system.space.grow_for(rhs, _BEND_ACCURACY)
+            return system.space.solution(rhs)
         if self.latest is None or self.latest.point is not system.point:
             self.newton_system(system.point, system.stiffness)
-        return solve_ranked(self._matrix, self.form.order, rhs)
-
-    def _factor(self, point: Interior, inverse: Any, stiffness: float) -> None:
-        matrix, repair = self._matrix, self._options.hessian_repair
-        diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
-        for attempt in range(1 if repair == "none" else 1 + _REPAIRS):
-            self.form.hessian(point.slack, inverse, matrix)
-            diagonal += stiffness
-            if attempt and np.isfinite(matrix).all():
-                scale = np.sqrt(np.abs(diagonal))
-                matrix /= scale * scale[:, None]
-                mend = shift_eigenvalues if repair == "shift" else replace_eigenvalues
-                mend(matrix, self._options.delta * 100.0 ** (attempt - 1))
-                matrix *= scale * scale[:, None]
-            if factor_matrix(matrix):
-                self.repairs += attempt > 0
-                return
-        raise NumericalError("the Hessian is not positive definite")
+        return self.hessian.solve(rhs)

@@ -7,21 +7,26 @@ A rough search over t and k takes the place of the line search, and the step is 
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from hybridopt.arrays import Floats
 
 from .barrier import Barrier, NewtonSystem
 from .cuts import Cut
 
-_BEND = 0.6  # the first k: 1/2 follows the barrier's geodesic, and 1 the side of a quadratic cone
-_RAISES = (0.0, 0.25, 0.7, 1.6)  # are added to k in turn, until the point is inside
+_BEND = 0.5  # the first k, which follows the barrier's geodesic; 1 follows the side of a quadratic cone
+_RAISES = (0.0, 0.25, 0.6, 1.2)  # are added to k in turn, until the point is inside
 _LOWERING, _HALVINGS = 0.4, 3
-_FIRST, _LONGEST_FIRST = 1.1, 0.6  # t begins at this multiple of the straight step's reach, up to this
-_GROWTH, _TRIALS = 1.7, 10
-_REACH_ACCURACY = 0.1
-_STRAIGHT = 0.85  # the share of its reach at which the straight step is judged
+_FIRST, _LONGEST_FIRST = 1.1, 1.0  # t begins at this multiple of the straight step's reach, up to this
+_GROWTH, _TRIALS = 1.55, 10
+_REACH_ACCURACY = 0.25
+
+
+class _Trial(NamedTuple):
+    value: float
+    t: float
+    bend: float
+    too_low: float  # a k with which the point is outside, or below which none is sought
 
 
 def _value(barrier: Barrier, cut: Cut, stiffness: float, x: Floats, factor: Any) -> float:
@@ -31,25 +36,29 @@ def _value(barrier: Barrier, cut: Cut, stiffness: float, x: Floats, factor: Any)
     return stiffness * float(x @ x) / 2 - cut.weight * math.log(room) - barrier.form.log_det(factor)
 
 
-def _best_bend(value: Callable[[float], float], first: float) -> tuple[float, float]:
-    """Bend more until the point is inside, then less while that pays: the best k is little more than enough."""
+def _inside(value: Callable[[float, float], float], t: float, first: float) -> _Trial:
+    """Bend more until the point is inside."""
     too_low = first - _LOWERING
     for bend in (first + more for more in _RAISES):
-        if (least := value(bend)) < math.inf:
+        if (found := value(t, bend)) < math.inf:
             break
         too_low = bend
-    else:
-        return first, math.inf
+    return _Trial(found, t, bend, too_low)
+
+
+def _eased(value: Callable[[float, float], float], trial: _Trial) -> float:
+    """Bend less while that pays: the best k is little more than enough."""
+    least, t, bend, too_low = trial
     for _ in range(_HALVINGS):
-        if (found := value(trial := (too_low + bend) / 2)) < least:
-            bend, least = trial, found
+        if (found := value(t, middle := (too_low + bend) / 2)) < least:
+            bend, least = middle, found
         else:
-            too_low = trial
-    return bend, least
+            too_low = middle
+    return bend
 
 
 def bent(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Floats) -> Floats | None:
-    """Return the chord, or None if the straight step is better."""
+    """Return the chord, or None if the arc gains nothing beyond the straight step's reach."""
     operator, inverse, point, c = barrier.operator, system.inverse, system.point, barrier.operator.c
     change = operator.combine(step)
     curvature = barrier.form.curvature(point.slack, inverse, change)
@@ -65,11 +74,9 @@ def bent(barrier: Barrier, system: NewtonSystem, cut: Cut, step: Floats) -> Floa
         return _value(barrier, cut, system.stiffness, point.x + t * step + share * turn, factor) - present
 
     reach = barrier.form.reach(point.slack, point.factor, change, 2.0, _REACH_ACCURACY)
-    best, least = None, min(value(_STRAIGHT * reach, 0.0), 0.0)
-    t, bend = min(_FIRST * reach, _LONGEST_FIRST), _BEND
+    best, t = _Trial(0.0, 0.0, _BEND, 0.0), min(_FIRST * reach, _LONGEST_FIRST)
     for _ in range(_TRIALS):
-        bend, found = _best_bend(partial(value, t), bend)
-        if not found < least:
+        if not (trial := _inside(value, t, best.bend)).value < best.value:
             break
-        best, least, t = t * step + bend * t * t * turn, found, t * _GROWTH
-    return best
+        best, t = trial, t * _GROWTH
+    return best.t * step + _eased(value, best) * best.t**2 * turn if best.t else None

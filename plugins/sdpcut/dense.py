@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ from hybridopt.conic.sdp.point import Point
 from hybridopt.runtime import memory
 
 from .form import Form
+
+# In the time of an operation of BLAS:
+_SPARSE_PRODUCT = 45  # an entry's share of a product with the Hessian, for each row of its block
+_MOVE = 60  # moving a number through memory
 
 
 def _stacks(layout: Layout) -> list[Ints]:
@@ -46,7 +51,18 @@ class Dense(Form):
 
     def __init__(self, problem: SDPData, operator: Operator) -> None:
         self.operator, self._assembler = operator, SchurAssembler.of(problem)
-        self.order = self._assembler.order
+        self.order, self._problem, self.hessian_flops = self._assembler.order, problem, self._assembler.flops
+        orders, blocks = problem.layout.psd_orders.astype(float), problem.constraint_entries.block
+        by_entries = _SPARSE_PRODUCT * orders * np.bincount(blocks, minlength=len(orders))
+        moves = _MOVE * (len(blocks) + problem.layout.length)
+        self.product_flops = float(np.minimum(4 * orders**3, by_entries).sum() + moves)
+
+    @cached_property
+    def _without_constant(self) -> Operator:
+        return Operator(self._problem, with_constant=False)
+
+    def hessian_product(self, inverse: Floats, direction: Floats) -> Floats:
+        return self._without_constant.schur_product(inverse, inverse, direction)
 
     def thread_policy(self) -> AbstractContextManager[None]:
         return self._assembler.thread_policy()

@@ -6,10 +6,9 @@ dual's equalities. So whenever `S - dS` is PSD, Y bounds the optimum, however fa
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from hybridopt.arrays import Floats
-from hybridopt.conic.sdp.factored import FactoredPoint, products
+from hybridopt.conic.sdp.factored import FactoredPoint
 from hybridopt.conic.sdp.operator import Operator
 from hybridopt.conic.sdp.point import Point
 from hybridopt.conic.sdp.refine import refine_dual
@@ -54,24 +53,15 @@ def best_bound(barrier: Barrier, system: NewtonSystem, force: float) -> Bound | 
         matrix = base + trial * slope
         if (factor := form.factor(matrix)) is not None:
             # Where rounding is the limit, Y had better stay well inside the cone.
-            further = 0.0 if barrier.orthogonal else form.reach(matrix, factor, slope, _FURTHEST * trial, 0.02)
+            further = (
+                0.0 if barrier.orthogonal else form.reach(matrix, factor, slope, _FURTHEST * trial, 1 - _SHARE)
+            )
             return _bound(operator, system, trial + _SHARE * further)
     return None
 
 
 def dual_point(barrier: Barrier, x: Floats, bound: Bound | None) -> Point | FactoredPoint:
-    """An orthogonal factor has a second way to Y, and rounding decides which is the better."""
-    problem, point = barrier.problem, barrier.form.point(x, dual_matrix(barrier, bound) if bound else None)
-    if bound is None or barrier.orthogonal is None or barrier.latest is None:
-        return point
-    dual = barrier.orthogonal.dual_with(barrier.latest.inverse, problem.c / bound.mu + bound.stiffness * bound.x)
-
-    def harm(candidate: Any) -> float:
-        return barrier.units.harm(
-            products(problem, candidate)[1:] - problem.c, x, barrier.units.gap_scale(bound.value, bound.value)
-        )
-
-    return min(point, barrier.form.point(x, bound.mu * dual), key=harm)
+    return barrier.form.point(x, dual_matrix(barrier, bound) if bound else None)
 
 
 def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
@@ -80,6 +70,8 @@ def dual_matrix(barrier: Barrier, bound: Bound) -> Floats:
     if system is None or system.point.x is not x:
         system = barrier.newton_system(barrier.known_interior(x), bound.stiffness)
 
+    if barrier.orthogonal is not None:
+        return bound.mu * barrier.orthogonal.dual_with(operator.c / bound.mu + bound.stiffness * x)
     inverse, scale = system.inverse, barrier.units.gap_scale(bound.value, bound.value)
     dual = bound.mu * barrier.form.dual(inverse, operator.combine(bound.step))
 

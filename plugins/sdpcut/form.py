@@ -15,6 +15,7 @@ class Form(ABC):
 
     operator: Operator
     order: Ints
+    hessian_flops = product_flops = 0.0  # of `hessian` and `hessian_product`, counted in the time of those of BLAS
 
     def thread_policy(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -44,6 +45,9 @@ class Form(ABC):
     @abstractmethod
     def hessian(self, slack: Floats, inverse: Any, matrix: Floats) -> None:
         """Write the upper triangle of `trace(F_i S^-1 F_j S^-1)`."""
+
+    def hessian_product(self, inverse: Any, direction: Floats) -> Floats:
+        return self.operator.measure(self.pack(self.sandwich(inverse, self.operator.combine(direction))))
 
     @abstractmethod
     def powers(self, inverse: Any, change: Floats) -> tuple[float, float]:

@@ -21,6 +21,7 @@ _FAR = 1e30  # stands for the boundary along a direction that has none
 
 class BarrierLine(NamedTuple):
     spectrum: Floats
+    counts: Floats  # how often each of those occurs
     weight: float
     cut: float
     linear: float
@@ -32,10 +33,10 @@ def _derivatives(line: BarrierLine, step: float) -> tuple[float, float]:
     share = line.cut / (1.0 + step * line.cut)
     slope = line.linear + step * line.quadratic - line.weight * share
     curvature = line.quadratic + line.weight * share * share
-    for value in line.spectrum:
+    for k, value in enumerate(line.spectrum):
         share = value / (1.0 + step * value)
-        slope -= share
-        curvature += share * share
+        slope -= line.counts[k] * share
+        curvature += line.counts[k] * share * share
     return slope, curvature
 
 
@@ -98,6 +99,19 @@ def step_on_matrices(
         if not low < step < high or (bisect and high < np.inf):
             step = 0.5 * (low + high)
     return low
+
+
+def two_eigenvalues(order: int, trace: float, square: float, lowest: float) -> tuple[Floats, Floats]:
+    """Return `lowest` and one more value, and counts with which they have this number, sum and sum of squares.
+
+    That is a Gauss-Radau rule. It bounds g from above for every such spectrum that has nothing below `lowest`.
+    """
+    mean = trace / order
+    variance, below = square / order - mean * mean, mean - lowest
+    if not (variance > 0 and below > 0):
+        return np.array([min(lowest, mean), mean]), np.array([0.0, order])
+    share = variance / (variance + below * below)
+    return np.array([lowest, mean + variance / below]), order * np.array([share, 1 - share])
 
 
 def damped_step(decrement: float) -> float:

@@ -14,11 +14,13 @@ from .barrier import Barrier, Interior, NewtonSystem
 from .bend import bent
 from .cuts import QUADRATIC_REGION, Cut, NewtonStep
 from .dual import Bound, best_bound
-from .linesearch import BarrierLine, bisection_step, damped_step, exact_step, step_on_matrices
+from .linesearch import BarrierLine, bisection_step, damped_step, exact_step, step_on_matrices, two_eigenvalues
 
 _SEARCH_TOLERANCE = 1e-6
+_LONGEST_STEP = 50.0  # in Newton steps; a boundary beyond it is taken to lie there
+_REACH_ACCURACY = 0.03  # well within what a step backs off
 # The line's minimum lies so near the boundary that the next steps would crawl; more so once a centring is slow.
-_BACK_OFF, _CAUTIOUS_BACK_OFF = 0.9, 0.8
+_BACK_OFF, _CAUTIOUS_BACK_OFF = 0.9, 0.83
 _FAR = 0.7  # from the first centring that needs a second step, steps with such a decrement are bent
 _RETREAT, _RETREATS = 0.8, 40  # when rounding puts a step outside
 _IDLE_STEPS = 20  # in which the objective does not change at all, before giving up
@@ -37,8 +39,8 @@ class State(NamedTuple):
 def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, floor: float) -> Iterator[State]:
     """Yield the state before each Newton step. No step takes the objective below `floor`."""
     operator, c = barrier.operator, barrier.operator.c
-    cut, bound, objectives = Cut(options, operator.layout.order), None, []
-    system, crawled = barrier.newton_system(point), False
+    cut, bound, objectives = Cut(options, operator.layout.order, floor > -math.inf), None, []
+    system, crawled = barrier.newton_system(point, is_rough=True), False
     cut.place_first(c, system)
     while True:
         objectives.append(objective := float(c @ point.x))
@@ -66,7 +68,7 @@ def cut_and_centre(barrier: Barrier, point: Interior, options: SDPCutOptions, fl
         point = _advance(barrier, point, cut, step, length)
         cut.count_step()
         barrier.make_room(point.x)
-        system = barrier.newton_system(point)
+        system = barrier.newton_system(point, is_rough=True)
 
 
 def _is_stuck(objectives: list[float]) -> bool:
@@ -79,9 +81,15 @@ def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: NewtonS
     if options.line_search == "damped":
         return damped_step(step.decrement)
     change = operator.combine(step.x)
-    spectrum = None if options.line_search == "matrices" else barrier.form.spectrum(point.factor, change)
+    spectrum, counts = None, None
+    if options.line_search == "moments":
+        spectrum, counts = _bounding_spectrum(barrier, system, step, change)
+    elif options.line_search != "matrices":
+        spectrum = barrier.form.spectrum(point.factor, change)
+    values = np.zeros(0) if spectrum is None else spectrum
     line = BarrierLine(
-        np.zeros(0) if spectrum is None else spectrum,
+        values,
+        np.ones(len(values)) if counts is None else counts,
         float(cut.weight),
         float(operator.c @ step.x / (operator.c @ point.x - cut.level)),
         float(system.stiffness * (point.x @ step.x)),
@@ -92,6 +100,18 @@ def _step_length(barrier: Barrier, system: NewtonSystem, cut: Cut, step: NewtonS
     if spectrum is None:
         return step_on_matrices(line, barrier.form, point.slack, change, step.decrement, bisect)
     return (bisection_step if bisect else exact_step)(line, _SEARCH_TOLERANCE)
+
+
+def _bounding_spectrum(
+    barrier: Barrier, system: NewtonSystem, step: NewtonStep, change: Floats
+) -> tuple[Floats, Floats]:
+    """The gradient and the Hessian give the sums of the eigenvalues of `S^-1 dS` and of their squares."""
+    point, d = system.point, step.x
+    trace = (system.g + system.stiffness * point.x) @ d
+    square = (system.g - step.force * barrier.operator.c - system.stiffness * d) @ d
+    reach = barrier.form.reach(point.slack, point.factor, change, _LONGEST_STEP, _REACH_ACCURACY)
+    lowest = -1 / reach if reach > 0 else -math.sqrt(abs(square))
+    return two_eigenvalues(barrier.operator.layout.order, float(trace), float(square), lowest)
 
 
 def _advance(barrier: Barrier, point: Interior, cut: Cut, step: NewtonStep, length: float) -> Interior:

@@ -25,8 +25,13 @@ from .cuts import QUADRATIC_REGION
 from .dual import dual_matrix, dual_point
 from .loop import State, cut_and_centre
 
-_ITERATIONS = {"exact": 1000, "bisection": 1000, "matrices": 1000, "damped": 10_000}
+_ITERATIONS, _DAMPED_ITERATIONS = 1000, 10_000
 _DEPTH = 0.1  # how far inside the first run may go, as a share of how far outside it began
+_BEYOND_BOUNDARY = 1.5  # how far a plain start goes, beside the way to the boundary
+_RAISE_ACCURACY = 0.3  # of that way
+_NEAREST = 10.0  # it changes the slack by at least its norm over this,
+_FURTHEST = 1e5  # and by at most this multiple; more shows a matrix that is definite only by rounding
+_EXACT_FROM = 5.0  # tolerances: the error from which the next dual point may be the answer
 
 _BEYOND_USE = 1e-3  # a relative gap this far below the tolerance shows that rounding, not the gap, is what is left
 _RARER = 1.5  # a refused ray costs many iterations, so the gaps between offers grow by this factor
@@ -55,7 +60,7 @@ def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Poi
     barrier = Barrier(problem, options)
     try:
         with barrier.form.thread_policy():
-            if barrier.interior(x) is None:
+            if barrier.interior(x) is None and barrier.interior(x := _raised(barrier, x)) is None:
                 monitor.phase = "sdpcut: start"
                 if (found := _find_interior(problem, barrier, x, options, monitor)) is None:
                     return
@@ -67,20 +72,34 @@ def solve(problem: SDPData, options: SDPCutOptions, monitor: Monitor, start: Poi
     except NumericalError as limit:
         monitor.note(f"sdpcut stopped: {limit}")
     finally:
-        monitor.details["hessian_repairs"] = barrier.repairs
+        monitor.details["hessian_repairs"] = barrier.hessian.repairs
+        monitor.details["factorisations"] = barrier.hessian.factorisations
+
+
+def _raised(barrier: Barrier, x: Floats) -> Floats:
+    """Move x inside along `trace(F_i) / F_i.F_i`, if that gives a definite matrix, as with a fixed diagonal."""
+    operator, form = barrier.operator, barrier.form
+    direction = operator.measure(1.0 * operator.on_diagonal) / barrier.hessian.squares
+    change, slack = operator.combine(direction), operator.slack(x)
+    if (factor := form.factor(change)) is None:
+        return x
+    unit = (operator.norm(slack) or 1.0) / operator.norm(change)
+    reach = form.reach(change, factor, slack, _NEAREST / unit, _RAISE_ACCURACY)
+    return x + _BEYOND_BOUNDARY / reach * direction if reach * unit > 1 / _FURTHEST else x
 
 
 def _states(
     barrier: Barrier, x: Floats, options: SDPCutOptions, monitor: Monitor, floor: float = -math.inf
 ) -> Iterator[State]:
     point = barrier.known_interior(x)
-    counter = monitor.iterations(_ITERATIONS[options.line_search])
+    counter = monitor.iterations(_DAMPED_ITERATIONS if options.line_search == "damped" else _ITERATIONS)
     return (state for _, state in zip(counter, cut_and_centre(barrier, point, options, floor), strict=False))
 
 
 def _is_small(problem: SDPData) -> bool:
-    length = problem.layout.length
-    return 2.0 * len(problem.c) ** 2 * length <= _MOST_ORTHOGONAL_FLOPS and length <= _MOST_ENTRIES
+    count, layout = len(problem.c), problem.layout
+    flops = 2.0 * count * (count * layout.length + 2 * np.sum(layout.psd_orders**3.0))
+    return bool(flops <= _MOST_ORTHOGONAL_FLOPS and layout.length <= _MOST_ENTRIES)
 
 
 def _minimise_twice(
@@ -148,6 +167,7 @@ def _report_states(
             gap = max(abs(objective - lower), objective - lower + float(bound.residual @ x)) / scale
             error = max(gap, units.dual_error(bound.residual))
             spent = error < _BEYOND_USE * monitor.tol * min(1.0, max(scale - 1, _BEYOND_USE**2))
+        barrier.hessian.must_be_exact = error < _EXACT_FROM * monitor.tol
         monitor.details["cuts"] = cut.number
         values = {"cut": cut.number, "level": cut.level + units.offset, "decrement": decrement}
         point = partial(dual_point, barrier, x, bound)
@@ -168,7 +188,9 @@ def _find_interior(
     identity = Entries.of(np.full(layout.order, count + 1), block, row, row, np.ones(layout.order))
     entries = Entries.joined([problem.entries, identity])
     # The paper's fixed settings and stopping rules are for its own problem, not for this one.
-    settings = SDPCutOptions(options.line_search, options.hessian_repair, options.derivatives, delta=options.delta)
+    settings = SDPCutOptions(
+        options.line_search, options.hessian_repair, options.derivatives, delta=options.delta, reuse=options.reuse
+    )
     lifted = Barrier(SDPData.of(np.r_[np.zeros(count), 1.0], layout, entries), settings)
     outside = 2 * operator.norm(operator.slack(x)) or 1.0
     thinnest, rays, due = _THINNEST * outside, 0, 0.0
@@ -183,6 +205,7 @@ def _find_interior(
             return x
         if bound is not None and bound.value > bound.gap:
             is_settled, rays = bound.gap < _SETTLED * bound.value, rays + 1
+            lifted.hessian.must_be_exact = True
             if is_settled or rays >= due:
                 ray, due = lifted.form.point(x, dual_matrix(lifted, bound)), _RARER * rays
                 RayWatch(problem, monitor).offer_multipliers(

@@ -4,7 +4,6 @@ from contextlib import AbstractContextManager
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hybridopt.arrays import Floats, norm
 from hybridopt.blocks.entries import Entries
@@ -30,6 +29,7 @@ class ByFactor(Form):
     def __init__(self, problem: SDPData, operator: Operator, slack: SparseSlack) -> None:
         self.operator, self.order = operator, np.arange(len(problem.c))
         self._slack, self._pattern = slack, slack.pattern
+        self.hessian_flops, self.product_flops = slack.hessian_flops, 2 * slack.pattern.flops
 
     def thread_policy(self) -> AbstractContextManager[None]:
         is_large = max(len(self.order) ** 3 / 3, self._slack.flops / 4) > _BLAS_THREADS_FROM
@@ -85,28 +85,6 @@ class ByFactor(Form):
         if dual is None or not np.isfinite(dual).all():
             return FactoredPoint(x, np.zeros((self.operator.layout.order, 1)))
         return FactoredPoint(x, self._pattern.completed(dual))
-
-
-class ByOrthogonalFactor(ByFactor):
-    """A QR factorisation of the scaled matrices gives the Hessian's factor with twice the digits."""
-
-    def hessian_factor(self, inverse: Inverse, stiffness: float, matrix: Floats) -> Floats:
-        """Write the factor into the upper triangle, and return the traces that agree with it."""
-        rows = self._slack.gram.scaled_matrices(inverse)
-        traces, stacked = rows @ self._pattern.identity(), np.c_[rows, stiffness**0.5 * np.eye(len(rows))]
-        self._reflectors, self._blocks, _ = lapack.dgeqrt(min(len(rows), 32), stacked.T, overwrite_a=1)
-        matrix[:] = self._triangle = self._reflectors[: len(rows)]
-        return traces
-
-    def dual_with(self, inverse: Inverse, products: Floats) -> Floats:
-        """Return the matrix nearest `S^-1` that has these `F_i.Y`, with none of the Newton step's cancellation."""
-        identity, count = self._pattern.identity(), len(products)
-        turned = lapack.dgemqrt(
-            self._reflectors, self._blocks, np.r_[identity, np.zeros(count)][:, None], trans="T"
-        )[0]
-        turned[:count, 0] = lapack.dtrtrs(self._triangle, products, trans=1)[0]
-        scaled = lapack.dgemqrt(self._reflectors, self._blocks, turned)[0]
-        return self._pattern.unscaled(inverse, scaled[: len(identity), 0].copy())
 
 
 class ByFactorAndInverse(ByFactor):

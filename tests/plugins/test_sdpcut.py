@@ -10,12 +10,17 @@ import hybridopt
 from hybridopt import SDP, models
 from hybridopt.linalg import repair
 from hybridopt.solver import Point
-from hybridopt_plugins.sdpcut import SDPCutOptions, linesearch
+from hybridopt_plugins.sdpcut import SDPCutOptions, hessian, linesearch
 from hybridopt_plugins.sdpcut.barrier import Barrier
+from hybridopt_plugins.sdpcut.dense import Dense
+from hybridopt_plugins.sdpcut.sparse import ByFactor
+from hybridopt_plugins.sdpcut.subspace import Subspace
 from tests.support import EXAMPLE, EXAMPLE_OPTIMUM, assert_solved, planted, random_block, sdplib, whole
 
 VARIANTS = list(itertools.product(["exact", "matrices", "bisection", "damped"], ["shift", "replace", "none"]))
+VARIANTS.append(("moments", "diagonal"))
 PRINTED = {
+    "line_search": "exact",
     "weight": 7,
     "epsilon": 1e-7,
     "stol": 1e-3,
@@ -137,7 +142,7 @@ def test_region_without_an_interior():
 def test_line_searches_find_the_minimum(seed):
     random = np.random.default_rng(seed)
     spectrum = np.r_[random.standard_normal(6), 20.0]
-    line = linesearch.BarrierLine(spectrum, 3.0, -random.random(), 0.1, random.random())
+    line = linesearch.BarrierLine(spectrum, np.ones(7), 3.0, -random.random(), 0.1, random.random())
 
     def g(t):
         return -np.log1p(t * spectrum).sum() - 3 * np.log1p(t * line.cut) + 0.1 * t + line.quadratic * t * t / 2
@@ -146,6 +151,61 @@ def test_line_searches_find_the_minimum(seed):
     best = scipy.optimize.minimize_scalar(g, bounds=(0, boundary), options={"xatol": 1e-10}).x
     assert linesearch.exact_step(line, 1e-9) == pytest.approx(best, abs=1e-6)
     assert linesearch.bisection_step(line, 1e-9) == pytest.approx(best, abs=1e-6)
+
+
+@given(st.integers(0, 10**6), st.floats(0, 2))
+def test_two_eigenvalues_bound_the_barrier_on_a_line(seed, caution):
+    random = np.random.default_rng(seed)
+    spectrum = np.r_[random.standard_normal(8) ** 3, -0.1]
+    lowest = spectrum.min() - caution
+    values, counts = linesearch.two_eigenvalues(9, spectrum.sum(), spectrum @ spectrum, lowest)
+    assert [counts @ values**k for k in range(3)] == pytest.approx([np.sum(spectrum**k) for k in range(3)])
+    for t in np.array([0.1, 0.5, 0.99]) / -lowest:
+        assert -counts @ np.log1p(t * values) >= -np.log1p(t * spectrum).sum() - 1e-10
+
+
+@given(st.integers(0, 10**6))
+def test_a_subspace_needs_one_direction_for_each_cluster(seed):
+    random = np.random.default_rng(seed)
+    half, rhs = random.standard_normal((30, 30)) + 12 * np.eye(30), random.standard_normal(30)
+    old, new = half @ half.T, half * np.tile([1.0, 4.0, 16.0], 10) @ half.T
+    space, short = (Subspace(new.dot, np.linalg.inv(old).dot, 30, most) for most in (10, 2))
+    assert space.grow_for(rhs, 1e-6)
+    assert space.size == 4  # the last one shows that nothing is left
+    assert space.solution(rhs) == pytest.approx(np.linalg.solve(new, rhs), abs=1e-9)
+    assert not short.grow_for(rhs, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [models.random_theta(50, 20.0, seed=1), models.random_maxcut(200, 2.0), models.random_sdp(30, 200)],
+    ids=str,
+)
+def test_an_old_factor_saves_factorisations_and_costs_few_steps(problem, monkeypatch):
+    monkeypatch.setattr(hessian, "_CALLS", 0)
+    monkeypatch.setattr(hessian, "_SOLVE", 0)
+    monkeypatch.setattr(Dense, "product_flops", property(lambda form: len(form.order) ** 3 / 90, lambda *_: None))
+    monkeypatch.setattr(ByFactor, "product_flops", Dense.product_flops)
+    lazy, eager = (hybridopt.solve(problem, "sdpcut", reuse=reuse) for reuse in (True, False))
+    assert_solved(problem, lazy, eager.objective)
+    assert lazy.details["factorisations"] < 0.7 * eager.details["factorisations"]
+    assert lazy.iterations <= 1.3 * eager.iterations
+
+
+@pytest.mark.parametrize("problem", [models.random_theta(20), models.random_maxcut(150, 2.0)], ids=str)
+def test_a_fixed_trace_or_diagonal_needs_no_search_for_a_start(problem):
+    result = hybridopt.solve(problem, "sdpcut")
+    assert_solved(problem, result)
+    assert {line.phase for line in result.history} == {"sdpcut"}
+
+
+@pytest.mark.parametrize("name", ["hinf5", "hinf7"])
+def test_the_orthogonal_factor_gains_digits(data, name):
+    problem, _ = sdplib(data, name)
+    without, own = (
+        max(map(abs, hybridopt.solve(problem, "sdpcut", orthogonal=on).errors)) for on in (False, True)
+    )
+    assert own < min(3e-6, without / 3)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12))
@@ -168,7 +228,7 @@ def test_rounding_in_the_last_dual_points_does_not_lose_the_best_one(seed):
 
 
 @pytest.mark.parametrize("name", ["hinf1", "qap7"])
-@pytest.mark.parametrize("hessian_repair", ["shift", "replace"])
+@pytest.mark.parametrize("hessian_repair", ["diagonal", "shift", "replace"])
 def test_a_repair_goes_on_where_the_hessian_turns_indefinite(data, name, hessian_repair):
     problem, _ = sdplib(data, name)
     without, repaired = (

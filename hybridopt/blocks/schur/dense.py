@@ -84,6 +84,11 @@ class SchurAssembler:
     def of(problem: Constraints) -> "SchurAssembler":
         return SchurAssembler(problem.layout, problem.constraint_entries, len(problem.c))
 
+    @property
+    def flops(self) -> float:
+        """The operations of BLAS that take as long as an assembly."""
+        return self.seconds * _BLAS_FLOPS
+
     @cached_property
     def _full_blocks(self) -> list[tuple[Ints, Floats, Floats]]:
         return [self._full_block(block) for block in np.flatnonzero(self._plan.full_at >= 0).tolist()]

@@ -144,19 +144,6 @@ class Gram:
         out[:] = 0.0
         recursions.add_gram(self._lengths, self._starts, self._numbers, self._scaled, np.empty(out.size), out)
 
-    def scaled_matrices(self, inverse: Inverse) -> Floats:
-        """Return a row for each matrix. The Gram matrix is the product of these with themselves."""
-        self._scale(inverse)
-        rows, at = np.zeros((len(self._matrices.visit_starts) - 1, len(inverse.panels))), 0
-        for k, (first, length) in enumerate(
-            zip(pointers(self._lengths).tolist(), self._lengths.tolist(), strict=False)
-        ):
-            own = self._numbers[self._starts[k] : self._starts[k + 1]]
-            rows[own, first : first + length] = self._scaled[at : (at := at + len(own) * length)].reshape(
-                -1, length
-            )
-        return rows
-
     def _scale(self, inverse: Inverse) -> None:
         if len(self._scaled) == 0:
             memory.require(self.bytes, "the matrices scaled by the slack's factor")

@@ -52,8 +52,12 @@ class SparseSlack:
         return self._count * len(self.pattern.tree.parent) > _MOST_VISITS or self.gram.flops > self._by_inverse
 
     @property
+    def hessian_flops(self) -> float:
+        return self._by_inverse if self.needs_inverse else self.gram.flops
+
+    @property
     def flops(self) -> float:
-        return _SEARCH * self.pattern.flops + (self._by_inverse if self.needs_inverse else self.gram.flops)
+        return _SEARCH * self.pattern.flops + self.hessian_flops
 
     @property
     def bytes(self) -> float:
@@ -78,11 +82,14 @@ def sparse_slack(problem: SDPData) -> SparseSlack | None:
     if not _may_be_sparse(problem):
         return None
     found = SparseSlack(problem)
-    return (
-        found
-        if found.flops < _DENSE_STEP * np.sum(problem.layout.psd_orders**3.0) + schur_flops(problem)
-        else None
-    )
+    beyond = found.flops - _DENSE_STEP * np.sum(problem.layout.psd_orders**3.0)  # what a dense assembly may cost
+    if beyond >= schur_flops(problem):
+        return None
+    if beyond <= 0 or found.needs_inverse:
+        return found
+    from hybridopt.blocks.schur.dense import SchurAssembler  # its plan is dearer than the estimate, and sharper
+
+    return found if beyond < SchurAssembler.of(problem).flops else None
 
 
 def _may_be_sparse(problem: SDPData) -> bool:
