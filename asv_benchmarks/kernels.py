@@ -83,7 +83,7 @@ class Blocks:
 class Barrier:
     def setup(self):
         random = np.random.default_rng(0)
-        self.line = linesearch.BarrierLine(random.standard_normal(2000) + 1, 10.0, -0.1, 0.0, 0.0)
+        self.line = linesearch.BarrierLine(random.standard_normal(2000) + 1, np.ones(2000), 10.0, -0.1, 0.0, 0.0)
         self.hessian = random.standard_normal((200, 200))
         for run in (self.time_exact_search, self.time_bisection, self.time_shift, self.time_replace):
             run()

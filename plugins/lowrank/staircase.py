@@ -85,7 +85,7 @@ def climb(
             point = region.step(point, _forcing(point, aim))
         else:
             before, point = sweeper.count, sweeper.step(point, _forcing(point, aim))
-            region.count_products(sweeper.count - before, sweeps.COST)
+            region.count_sweeps(sweeper.count - before, sweeps.COST)
         subproblem.steps += 1
 
 

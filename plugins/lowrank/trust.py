@@ -1,5 +1,6 @@
 """One Riemannian trust-region step, by Steihaug and Toint's truncated conjugate gradients."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -148,9 +149,9 @@ class TrustRegion:
         longest, self._longest = self._longest, 0
         return longest
 
-    def count_products(self, count: int, share: float) -> None:
-        """Count a step that was taken in another way, whose products each cost this share of ours."""
-        self.products, self._longest = self.products + count, max(self._longest, int(share * count))
+    def count_sweeps(self, count: int, share: float) -> None:
+        """Count sweeps, which each cost this share of a product. All in a row are like one long step."""
+        self.products, self._longest = self.products + count, self._longest + math.ceil(share * count)
 
     def reopen(self) -> None:
         """Leave room to move after the rank has grown."""
