@@ -14,7 +14,7 @@ _CUBE, _SQUARE = 3.0, 350  # by `linalg.eigen`
 _LARGE_CUBE, _LARGE_SQUARE = 7.0, 1400  # by LAPACK
 _CALLS = 6e4  # of a projection, and of a step
 _ROW = 700  # a first-order step's vector updates, for each coordinate
-_NONZERO = 40  # its solve, for each nonzero of the factor
+_NONZERO = 25  # its solve, for each nonzero of the factor
 
 
 def cubes(cones: Product) -> float:

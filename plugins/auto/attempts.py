@@ -24,10 +24,10 @@ _CLOSE = 1e-4  # an error from which a point is worth polishing
 _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
 # A try of `blockdecomp` has a budget: the number of its steps that cost as much as the next method.
 _LEAST_STEPS = 60  # before their rate is judged
-_PATIENCE = 0.06  # the share of the budget that it gets whatever its rate is
+_PATIENCE = 0.075  # the share of the budget that it gets whatever its rate is
 _EARNED_PATIENCE = ((1e-3, 0.2), (1e-5, 0.5))  # the shares that it gets once it has reached these errors
 _MOST_STEPS = 600  # of patience on an SDP whose error is not close, since `inexact` often beats its estimate
-_TRUST = 0.5  # of the budget, since the rate tends to slow
+_TRUST = 0.7  # of the budget, since the rate tends to slow
 _SECOND_LOOK = 350  # steps from which the budget is worked out with more care
 _NEAR = 5.0  # times the tolerance
 # A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.

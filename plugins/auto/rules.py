@@ -85,6 +85,7 @@ _CHEAPER_SIDES = "its cones, each on its cheaper side, "
 RULES = (
     Rule("conic", lambda s: s.is_simple, "it takes this problem's cones and objective as they are",
          needs_blocks=False),
+    Rule("lowrank", lambda s: s.may_fix_a_diagonal and _has_few_other_constraints(s), _FIXED),
     Rule("blockdecomp", lambda s: s.is_conic and s.first_order_steps > 0, _FIRST_ORDER, needs_blocks=False),
     Rule("lowrank", _has_few_other_constraints, _FIXED),
     Rule("lowrank", lambda s: _has_fixed_diagonal(s) and s.blocks.interior.work < _SLOW_INTERIOR,

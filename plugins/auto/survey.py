@@ -4,12 +4,15 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hybridopt.cones.kinds import Kind
 from hybridopt.conic.chordal.plan import splits_of
 from hybridopt.conic.costs import SMALL_MATRICES
 from hybridopt.conic.problem import ConeProblem, Conic
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.problem import SDP
+from hybridopt.conic.sdp.structure.binaries import find_binaries
 from hybridopt.conic.sdp.structure.coupling import sparse_schur
 from hybridopt.conic.sdp.structure.slack import schur_flops
 from hybridopt.conic.sdp.structure.spheres import manifold_constraints
@@ -25,9 +28,10 @@ if TYPE_CHECKING:  # SciPy's sparse module is slow to import
 LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
 LARGE = 2e9  # operations of an iteration, from which a second plan is worth its analysis
 _TINY = 600  # nonzeros and rows; a comparison would take longer than it could save
-_LIFTING = 4e6  # what lifting and its presolve cost, spread over the iterations
+_LIFTING = 2.5e7  # what lifting, its presolve and a loop in Python cost, spread over the iterations
 _WORTH_AN_ANALYSIS = 1e10  # work from which the sparsity of blocks is looked into
 _WORTH_A_TRY = 3e9  # interior-point work; the set-up of a first-order try costs a tenth of this
+_LOW_RANK_SHARE = 0.2  # of an assembly's work, which is left if the matrices have few rows each
 _CLEAR_GAIN = 1.5  # that a method on sparse blocks must promise
 _CG_FROM = 1200  # variables from which conjugate gradients can pay
 _CG_RATIO = 3.0  # and the least ratio of the factorisation's work to the blocks'
@@ -55,6 +59,9 @@ class BlockSurvey:
         """The constraints that fix the diagonal, the trace or identity blocks."""
         if self.widest < LOW_RANK_FROM or self.data.layout.equalities:
             return 0
+        binaries = find_binaries(self.data)  # presolve turns them into a fixed diagonal
+        if binaries is not None and len(binaries.rows) + 1 == self.data.layout.order:
+            return self.data.layout.order
         return manifold_constraints(self.data)
 
     @property
@@ -125,9 +132,10 @@ class Survey:
         assert not isinstance(data, SDPData)
         if data.P.nnz or Kind.HERMITIAN in data.cones.kinds:
             return math.inf
-        from .costs import whole_assembly
+        from .costs import assembly
 
-        return self.lifted.step + _LIFTING + (whole_assembly(data) if splits_of(data) else 0.0)
+        step = self.lifted.step  # the estimate on cliques includes their assembly
+        return step + _LIFTING + (_LOW_RANK_SHARE * assembly(data, step) if splits_of(data) else 0.0)
 
     @property
     def prefers_blocks(self) -> bool:
@@ -141,6 +149,18 @@ class Survey:
         cones = self.problem.stated.cones
         is_plain = self._real_step < math.inf and bool((cones.is_linear | cones.is_matrix).all())
         return is_plain and self.native.step >= LARGE and self.tried <= {"blockdecomp"}
+
+    @property
+    def may_fix_a_diagonal(self) -> bool:
+        """Whether a conic problem is one matrix with equalities on most of its diagonal. That needs no lifting."""
+        data = self.problem.stated
+        if isinstance(data, SDPData) or sorted(data.cones.kinds) != [Kind.ZERO, Kind.PSD]:
+            return False
+        cone = int(data.cones.is_matrix.argmax())
+        lines = np.arange(data.cones.sizes[cone])
+        diagonal = data.A[data.cones.coordinates(np.full(len(lines), cone), lines, lines)].indices
+        is_bound = np.isin(diagonal, data.A.indices[data.is_equality[data.entry_rows]])
+        return len(lines) >= LOW_RANK_FROM and 2 * int(is_bound.sum()) >= len(lines)
 
     @cached_property
     def blocks(self) -> BlockSurvey:

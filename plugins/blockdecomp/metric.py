@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dsyrk
 
-from hybridopt.arrays import Flags, Floats, Ints, counts_of, pointers, sums
+from hybridopt.arrays import Flags, Floats, Ints, counts_of, sums
 from hybridopt.conic.data import ConicData
 from hybridopt.errors import NumericalError
 from hybridopt.linalg.ldl import LDL, Cliques, numeric
@@ -138,13 +138,22 @@ class _Gram:
         ).T
 
 
+@tight_kernel
+def _keep_columns(matrix: Rows, is_kept: Flags, out: Rows) -> None:
+    count = 0
+    for row in range(len(matrix.starts) - 1):
+        for k in range(np.uint64(matrix.starts[row]), np.uint64(matrix.starts[row + 1])):
+            if is_kept[matrix.col[k]]:
+                out.col[count], out.value[count], count = matrix.col[k], matrix.value[k], count + 1
+        out.starts[row + 1] = count
+
+
 def _part(matrix: sp.csr_array, is_kept: Flags) -> sp.csr_array:
     """Return a matrix of the same shape, with only some of the columns."""
-    is_entry = is_kept[matrix.indices]
-    if is_entry.all():
-        return matrix
-    parts = matrix.data[is_entry], matrix.indices[is_entry], pointers(is_entry)[matrix.indptr]
-    return sp.csr_array(parts, shape=matrix.shape)
+    out = Rows(np.zeros(len(matrix.indptr), np.int64), np.empty(matrix.nnz, np.uint32), np.empty(matrix.nnz))
+    _keep_columns(_rows(matrix), is_kept, out)
+    count = out.starts[-1]
+    return sp.csr_array((out.value[:count], out.col[:count].view(np.int32), out.starts), shape=matrix.shape)
 
 
 class Metric:

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hybridopt.conic.transforms.to_conic import conic_data
 from hybridopt.conic.verify.point import verify_point
 from hybridopt.engine import registry
 from hybridopt.solver import NumericalError, Point
+from hybridopt_plugins.auto import attempts
 from hybridopt_plugins.auto.rules import choices
 from hybridopt_plugins.auto.survey import Survey
 from tests.conic_support import planted_conic
@@ -58,7 +60,8 @@ def entrywise_bounded(order):
         (lambda: planted_conic(0, [cones.Nonnegative(200), cones.SecondOrder(50)]).problem(), ["conic"]),
         (lambda: planted_conic(0, [cones.PSD(12), cones.Exponential()]).problem(), ["conic"]),
         (lambda: planted_conic(0, [cones.HermitianPSD(10)]).problem(), ["conic"]),
-        (lambda: as_conic(models.random_sdp(80, 5)), ["ipm", "conic"]),
+        (lambda: as_conic(models.random_sdp(80, 5)), ["conic"]),
+        (lambda: as_conic(models.random_sdp(160, 5)), ["ipm", "conic"]),
         (lambda: as_conic(models.random_maxcut(150, 60.0)), ["lowrank", "ipm", "conic"]),
         (lambda: as_conic(models.random_maxcut(900, 1.5)), ["conic"]),
         (lambda: entrywise_bounded(60), ["blockdecomp", "inexact", "conic"]),
@@ -118,3 +121,34 @@ def test_rounding_cannot_hide_an_error_from_the_verifier():
     verdict = verify_point(problem.data, Point(np.array([1e17, 1.0, 1e17]), np.zeros(1)), 1e-7)
     assert verdict.status is None
     assert verdict.errors[2] == abs(2 - Fraction(verdict.point.slack[0])) / 2 > 0
+
+
+def band(n, count):
+    """An LMI with `count` variables, each of which has the whole band."""
+    random, cone = np.random.default_rng(0), cones.PSD(n)
+    row, col, _ = cone.product.entries()
+    A = sparse.diags_array(1.0 * (row - col <= 3)).tocsc()[:, row - col <= 3]
+    A = A @ sparse.csr_array(random.standard_normal((A.shape[1], count)))
+    return Conic(-(A.T @ (1.0 * (row == col))), A, 1.0 * (row == col), [cone])
+
+
+def test_a_banded_inequality_with_many_variables_is_split():
+    assert [choice.method for choice in choose(band(300, 60))] == ["conic"]
+
+
+@pytest.mark.parametrize(
+    ("error", "least", "most"),
+    [
+        (lambda steps: 0.1, 0.05, 0.1),
+        (lambda steps: 5e-6, 0.4, 0.6),
+        (lambda steps: 10 ** (-steps / 1000), 0.7, 0.71),  # it would reach the tolerance there
+        (lambda steps: 10 ** (-steps / 5000), 0.05, 0.1),
+    ],
+)
+def test_a_first_order_try_ends_by_what_it_has_achieved(error, least, most):
+    run, budget = SimpleNamespace(iterations=0), 10_000
+    survey = SimpleNamespace(first_order_steps=budget, presolved_first_order_steps=budget, is_conic=True)
+    is_too_slow = attempts._while_fast_enough(SimpleNamespace(run=run, tol=1e-7), survey)
+    while error(run.iterations) > 1e-7 and not is_too_slow(None, error(run.iterations)):
+        run.iterations += 10
+    assert least <= run.iterations / budget <= most

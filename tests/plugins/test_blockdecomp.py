@@ -11,6 +11,7 @@ from hybridopt.cones.projection import Projector, project_on_dual
 from hybridopt.engine.progress import Rate
 from hybridopt_plugins.blockdecomp import loop
 from hybridopt_plugins.blockdecomp.jacobian import Projection
+from hybridopt_plugins.blockdecomp.metric import Metric
 from hybridopt_plugins.blockdecomp.terms import Terms
 from tests.conic_support import (
     assert_conic_solved,
@@ -125,3 +126,36 @@ def test_the_rate_predicts_a_geometric_sequence():
 def test_batches_keep_to_the_iteration_limit(limit):
     result = hybridopt.solve(planted_conic(1, [cones.PSD(9)]).problem(), "blockdecomp", max_iter=limit, tol=1e-14)
     assert (result.status, result.iterations) == ("iteration_limit", limit)
+
+
+@pytest.mark.parametrize(
+    ("rows", "density"), [(4, 1.0), (6, 0.15), (150, 1.0), (400, 0.05), (25, 0.03), (0, 1.0)], ids=str
+)
+@given(seeds)
+def test_every_plan_of_the_linear_step_solves_the_normal_equations(rows, density, seed):
+    random, n = np.random.default_rng(seed), 40
+    long = random.standard_normal((rows, n)) * (random.random((rows, n)) < density)
+    half = np.eye(n)[:3] + np.eye(n)[3:6]
+    A, P = np.r_[long, np.diag(random.uniform(1, 2, n))[3:]], half.T @ half
+    metric = Metric(Conic(np.ones(n), A, np.ones(len(A)), [cones.Nonnegative(len(A))], P=P).conic)
+    metric.weigh(weights := 10 ** random.uniform(-1, 1, len(A)))
+    rhs = random.standard_normal(n)
+    np.testing.assert_allclose((P + A.T * weights @ A) @ metric.solve(rhs), rhs, atol=1e-5)
+
+
+def test_sweeps_of_the_weights_get_past_a_degenerate_optimum(monkeypatch):
+    cp = pytest.importorskip("cvxpy")
+    from hybridopt.cvxpy import HybridOpt
+
+    def iterations(seed):
+        random, X = np.random.default_rng(seed), cp.Variable((40, 40), symmetric=True)
+        data = random.standard_normal((40, 80)) + (np.arange(40) < 8)[:, None] * random.standard_normal(80)
+        gain = cp.trace(np.cov(data) @ X) - 0.15 * cp.sum(cp.abs(X))
+        problem = cp.Problem(cp.Maximize(gain), [X >> 0, np.eye(40) >> X, cp.trace(X) == 3])
+        problem.solve(solver=HybridOpt("blockdecomp", finish=False))
+        assert problem.status == "optimal"
+        return problem.solver_stats.num_iters
+
+    swept = iterations(2)
+    monkeypatch.setattr(loop, "_STUCK_FROM", np.inf)
+    assert swept < iterations(2)

@@ -95,7 +95,12 @@ def by_factors(data: ConicData, ray: ConicPoint) -> ConicPoint | None:
     flat, widths = _factors(data, y, least := math.sqrt(miss) * largest(y))
     if not len(flat) or n * len(flat) > MOST_NUMBERS or n * len(flat) * min(n, len(flat)) > _MOST_WORK:
         return None
-    shape = _Shape(data.cones.parts, widths, np.where(data.cones.is_matrix[problem.cone], 1.0, np.sign(y) * (np.abs(y) > least)), terms)
+    shape = _Shape(
+        data.cones.parts,
+        widths,
+        np.where(data.cones.is_matrix[problem.cone], 1.0, np.sign(y) * (np.abs(y) > least)),
+        terms,
+    )
     found, residual, jacobian = np.empty(len(y)), np.zeros(max(n, len(flat))), np.empty((len(flat), n))
 
     def linearise(flat: Floats) -> float:

@@ -1,5 +1,7 @@
 """Restricting Y to a face: `Y = V Z V'`, where V spans the null space of the exposing matrices."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -10,14 +12,19 @@ from hybridopt.arrays import Floats, Ints, Sparse, largest, spread, sums
 from hybridopt.blocks import algebra
 from hybridopt.blocks.entries import Entries
 from hybridopt.blocks.layout import Layout
+from hybridopt.linalg.ldl import LDL
 
 from ..sdp.data import SDPData
+from ..sdp.factored import FactoredPoint
 from ..sdp.point import Point
-from .chain import CANCELLATION, Transform
+from .chain import CANCELLATION, FactorTransform
 from .sparse import clean_product, groups
 
 _GROWTH, _TRIALS = 4.0, 30  # the search for the exposing variables' size covers 18 orders of magnitude
 _RELAXATION = 10.0
+_SPARSE_RELAXATION = 2.3  # such trials are cheap, and one such step stays within the tolerance
+
+_Test = Callable[[float, float], bool]  # whether a slack is definite, with so much of the exposing matrix and of I
 
 
 def _range_factor(matrix: Floats) -> Floats | None:
@@ -38,7 +45,10 @@ def _null_basis(factor: Floats) -> Sparse:
         child, parent = order[1:], order[np.arange(size - 1) // 2]
         value = np.r_[np.ones(size - 1), -factor[child, 0] / factor[parent, 0]]
         return sp.coo_array((value, (np.r_[child, parent], np.tile(np.arange(size - 1), 2))), (size, size - 1))
-    _, triangle, order = scipy.linalg.qr(factor.T, mode="economic", pivoting=True)
+    # A row that is solved for passes its entries on to the others, so those with many entries come last.
+    weights = np.count_nonzero(factor, axis=1) ** -0.25 / np.linalg.norm(factor, axis=1)
+    _, triangle, order = scipy.linalg.qr(factor.T * weights, mode="economic", pivoting=True)
+    triangle /= weights[order]
     basic = -scipy.linalg.solve_triangular(triangle[:, :rank], triangle[:, rank:])
     basic[np.abs(basic) < 1e-2 * CANCELLATION] = 0
     return sp.coo_array(np.vstack([basic, np.eye(size - rank)])[np.argsort(order)])
@@ -58,7 +68,7 @@ def _linked_factors(row: Ints, col: Ints, value: Floats) -> list[tuple[Ints, Flo
     return found
 
 
-def _congruence(problem: SDPData, entries: Entries, basis: Sparse, layout: Layout) -> Entries:
+def congruence(problem: SDPData, entries: Entries, basis: Sparse, layout: Layout) -> Entries:
     """Return the entries of every `V' F V`."""
     first = problem.layout.first_rows[entries.block]
     off = entries.row != entries.col
@@ -73,7 +83,7 @@ def _congruence(problem: SDPData, entries: Entries, basis: Sparse, layout: Layou
     return Entries.of(number, block[left], index[left], index[right], value).take(left <= right).tidied()
 
 
-class Restriction(Transform[SDPData, Point, SDPData, Point]):
+class Restriction(FactorTransform):
     """The exposing variables cost nothing, so restoring makes them just large enough for a PSD slack."""
 
     is_risky = True
@@ -86,7 +96,7 @@ class Restriction(Transform[SDPData, Point, SDPData, Point]):
         counts = np.bincount(home, minlength=len(old.kinds))
         self._blocks = np.flatnonzero(counts).tolist()
         layout = Layout.build(old.kinds, counts)
-        entries = _congruence(before, before.entries.of_variables(self.kept, len(direction)), basis, layout)
+        entries = congruence(before, before.entries.of_variables(self.kept, len(direction)), basis, layout)
         self.before = before
         self.after = SDPData.of(before.c[self.kept], layout, entries, before.units.of_variables(self.kept))
 
@@ -108,22 +118,48 @@ class Restriction(Transform[SDPData, Point, SDPData, Point]):
             target[:] = (mapped + mapped.T) / 2
         return out
 
-    def _lifted(self, x: Floats, constant: float, allowance: float | None) -> Floats:
-        """Return x with the least multiple of the exposing variables that makes the slack PSD enough."""
+    def _dense_test(self, x: Floats, constant: float) -> tuple[_Test, float]:
+        """Also return the slack's largest entry."""
         problem, layout = self.before, self.before.layout
-        x = spread(x, self.kept, len(self._direction))
         slack, push = problem.combination(np.r_[constant, x]), problem.combination(np.r_[0.0, self._direction])
-        size = (largest(slack) or 1.0) * 1e-3
-        slack[layout.diagonal()] += 1e-9 * size if allowance is None else allowance
+
+        def is_definite(multiple: float, shift: float) -> bool:
+            trial = slack + multiple * push
+            trial[layout.diagonal()] += shift
+            return algebra.factor_in_place(layout, trial)
+
+        return is_definite, largest(slack)
+
+    def _sparse_test(self, x: Floats, constant: float) -> tuple[_Test, float]:
+        problem, entries, order = self.before, self.before.entries, self.before.layout.degree
+        (row, col), lines = problem.rows, np.arange(order)
+        inside = row < order
+        factor = LDL(order, np.r_[row[inside], lines], np.r_[col[inside], lines])
+        slack, push = (
+            (weights[entries.matrix] * entries.value)[inside]
+            for weights in (np.r_[constant, x], np.r_[0.0, self._direction])
+        )
+
+        def is_definite(multiple: float, shift: float) -> bool:
+            return factor.factor(np.r_[slack + multiple * push, np.full(order, shift)]) and not factor.negatives
+
+        return is_definite, largest(slack)
+
+    def _lifted(self, x: Floats, constant: float, allowance: float | None, is_sparse: bool = False) -> Floats:
+        """Return x with the least multiple of the exposing variables that makes the slack PSD enough."""
+        x = spread(x, self.kept, len(self._direction))
+        is_definite, peak = (self._sparse_test if is_sparse else self._dense_test)(x, constant)
+        size = (peak or 1.0) * 1e-3
 
         def suffices(trial: int) -> bool:
-            return algebra.factor_in_place(layout, slack + size * _GROWTH**trial * push)
+            return is_definite(size * _GROWTH**trial, 1e-9 * size if allowance is None else allowance)
 
         # Past some size rounding makes the test fail again, so climb in strides before bisecting.
         high = next((trial for trial in range(0, _TRIALS, 3) if suffices(trial)), None)
         if high is None and allowance is not None and 0 < allowance < size:
             # Rounding forbids so small an allowance, and a larger one is the best that can be had.
-            return self._lifted(x[self.kept], constant, _RELAXATION * allowance)
+            relaxation = _SPARSE_RELAXATION if is_sparse else _RELAXATION
+            return self._lifted(x[self.kept], constant, relaxation * allowance, is_sparse)
         if high is None:
             return x + 1e3 * size * self._direction
         least = next((trial for trial in range(max(high - 2, 0), high) if suffices(trial)), high)
@@ -132,6 +168,16 @@ class Restriction(Transform[SDPData, Point, SDPData, Point]):
     def reduce(self, point: Point) -> Point:
         slack = None if point.slack is None else self._transform(point.slack, outward=False, dual=False)
         return Point(point.x[self.kept], self._transform(point.dual, outward=False, dual=True), slack)
+
+    def reduce_factored(self, point: FactoredPoint) -> FactoredPoint:
+        basis = self._basis[: len(point.factor), : self.after.layout.degree]
+        factor = splu((basis.T @ basis).tocsc()).solve(basis.T @ point.factor)
+        return FactoredPoint(point.x[self.kept], np.ascontiguousarray(factor), point.multipliers)
+
+    def restore_factored(self, point: FactoredPoint) -> FactoredPoint:
+        basis = self._basis[: self.before.layout.degree, : len(point.factor)]
+        x = self._lifted(point.x, -1.0, self._allowance, is_sparse=True)
+        return FactoredPoint(x, basis @ point.factor, point.multipliers)
 
     def restore(self, point: Point) -> Point:
         dual = self._transform(point.dual, outward=True, dual=True)

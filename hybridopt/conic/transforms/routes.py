@@ -4,11 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from itertools import dropwhile, groupby
 
+from hybridopt.runtime import memory
+
 from ..chordal.plan import splits_of
 from ..forms import AnyPoint, Data
 from ..natural import natural_units
 from ..sdp.data import SDPData
 from ..sdp.point import Point
+from ..sdp.structure.binaries import find_binaries
 from .chain import AnyTransform, Chain
 from .dependent import drop_dependent
 from .inequalities import AsInequalities, pair_inequalities
@@ -17,11 +20,12 @@ from .singular import restrict_to_face
 from .split import split_blocks
 
 LEVELS = ("full", "sparse", "least", "none")  # "least" is for a user who turns presolve off
+_FACE_COPIES = 8  # of dense blocks, to find a face
 _FACE_SHARE = 0.4  # of the tolerance, spent on a slack whose true optimum is not attained
 
 
 class Route(Chain):
-    """Only the level "full" has the transforms that change the data's structure, and that may be risky.
+    """The level "full" has the transforms that change the data's structure, and nearly all that may be risky.
 
     Presolve may meet a contradiction. It ends there if `proves` accepts that ray of the problem `before`.
     Transforms that need SciPy's sparse module are imported late, since that is slow.
@@ -53,6 +57,8 @@ class Route(Chain):
             if self._level == "full":
                 self._scale(scale_blocks)
             self._remove_equalities()
+            if self._level == "sparse" and not self.is_refuted:
+                self._centre_binaries()
             self._reduce(partial(drop_dependent, numerically=self._level == "full"))
         if self.blocks.layout.equalities:
             self._reduce(AsInequalities)
@@ -118,6 +124,17 @@ class Route(Chain):
         self._reduce(split_blocks)
         if with_face and self._reduce(partial(restrict_to_face, allowance=allowance)):
             self._reduce(split_blocks)
+
+    def _centre_binaries(self) -> None:
+        """Those that must add up to 1 have no interior point, so their face comes first."""
+        if find_binaries(self.blocks) is None:
+            return
+        from .centring import Centring
+
+        if self._trusts_user and _FACE_COPIES * 8.0 * self.blocks.layout.length < memory.available():
+            self._split_on_face(with_face=True)
+        if not self.is_refuted and (found := find_binaries(self.blocks)) is not None:
+            self.extend([Centring(self.blocks, found)])
 
     def _remove_equalities(self) -> None:
         is_eliminated = True
