@@ -12,7 +12,7 @@ from hybridopt.conic.costs import SMALL_MATRICES
 from hybridopt.conic.problem import ConeProblem, Conic
 from hybridopt.conic.sdp.data import SDPData
 from hybridopt.conic.sdp.problem import SDP
-from hybridopt.conic.sdp.structure.binaries import find_binaries
+from hybridopt.conic.sdp.structure.binaries import has_only_binaries
 from hybridopt.conic.sdp.structure.coupling import sparse_schur
 from hybridopt.conic.sdp.structure.slack import schur_flops
 from hybridopt.conic.sdp.structure.spheres import manifold_constraints
@@ -59,8 +59,7 @@ class BlockSurvey:
         """The constraints that fix the diagonal, the trace or identity blocks."""
         if self.widest < LOW_RANK_FROM or self.data.layout.equalities:
             return 0
-        binaries = find_binaries(self.data)  # presolve turns them into a fixed diagonal
-        if binaries is not None and len(binaries.rows) + 1 == self.data.layout.order:
+        if has_only_binaries(self.data):  # presolve turns them into a fixed diagonal
             return self.data.layout.order
         return manifold_constraints(self.data)
 

@@ -41,3 +41,9 @@ def find_binaries(problem: SDPData) -> Binaries | None:
     if len(lone) == 0 or len(chosen) < least:
         return None
     return Binaries(hub, int(lone[0]), rows[chosen], -value[other[chosen]] / value[diagonal[chosen]])
+
+
+def has_only_binaries(problem: SDPData) -> bool:
+    """Whether every row but the hub is one. Then a combination of their constraints' matrices is definite."""
+    found = find_binaries(problem)
+    return found is not None and len(found.rows) + 1 == problem.layout.order
