@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..cones.kinds import Kind
-from ..runtime.jit import inner, kernel, set_up
+from ..runtime.jit import kernel, set_up, tight_inner
 from ..runtime.memo import once_per_problem
 from .forms import Data
 from .nonzeros import Nonzeros, Triplets, nonzeros_of
@@ -47,7 +47,7 @@ def _number_lines(view: Nonzeros) -> None:
         view.second[i] += added - (1 if is_rotated and place > 1 else 0)
 
 
-@inner
+@tight_inner
 def _is_turned(problem: Nonzeros, view: Nonzeros, row: int) -> bool:
     """Whether this is the first of two rows that the view mixes."""
     cone = problem.cone[row]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hybridopt.arrays import Floats
+from hybridopt.conic.newton.refinement import has_failed
 from hybridopt.conic.newton.system import Assembly, factor
 from hybridopt.linalg.vectors import copy, norm
 from hybridopt.runtime.jit import tight_inner, tight_kernel
@@ -32,7 +33,6 @@ _PATIENCE = 8  # iterations in which nothing improves
 # Stop after one stalled step near the end when factorisations are expensive.
 _ENDGAME = 1e-6  # an error that is near the end
 _SHORT = 0.2  # a step that has stalled
-_SUSPECT = 3  # refinements of one solve, from which its equations may have no solution
 _LEAST_GAP = 1e-40  # of the first; by then rounding is all that is left
 _NEAR_RAY = 1e-7  # of its gain: a miss from which the verifier may take the iterate for a ray
 
@@ -83,7 +83,7 @@ def follow(path: Path, assembly: Assembly, trail: Floats, lines: Floats) -> int:
                 return count
             solve_along_tau(path)
             state.stage = FACTORED
-            if state.pauses or (state.refinements >= _SUSPECT and not state.has_searched):
+            if state.pauses or (has_failed(path.refinement, state.refinements) and not state.has_searched):
                 return count
         if state.stage == FACTORED:
             predictor_corrector(path)

@@ -28,7 +28,7 @@ from .steps import Findings, Side, sides_of
 MODERATE = 300.0  # in natural units: a point up to this size needs no interior to be trusted
 _INTERIOR_TOL = 1e-9  # to which the depth of an interior is sought
 _LEAST_DEPTH = 100.0  # times the error of that, for it to count
-_PLAIN_DEPTH = 1e4  # times a method's own estimate of it, for the search to end early
+_PLAIN_DEPTH = 1e4  # times an iterate's miss, for the search to end early
 _LEAST_WEIGHT = 1e-4  # of a head in the exposing vector, for it to count as forced to zero
 AGREEMENT = 10.0  # times the tolerance, by which two values may differ
 
@@ -47,11 +47,15 @@ def _inner_run(run: Run, tol: float, is_done: Callable[[Iteration], bool] = lamb
     )
 
 
+def _is_plainly_lifted(line: Iteration) -> bool:
+    return -line.objective > max(_PLAIN_DEPTH * line.values["primal_error"], 3 * _LEAST_DEPTH * line.error)
+
+
 def _greatest_lift(problem: Statement, run: Run) -> ConicVerdict | None:
     """Solve a `lifting_problem` with no review, until it is plain that the heads can rise."""
     attempt, keeper = Attempt(*choose("conic", {}, problem)), Keeper()
     make_attempt(
-        _inner_run(run, _INTERIOR_TOL, lambda line: -line.objective > _PLAIN_DEPTH * line.error),
+        _inner_run(run, _INTERIOR_TOL, _is_plainly_lifted),
         keeper,
         problem,
         attempt,

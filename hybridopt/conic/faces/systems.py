@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.cones.kinds import Kind
-from hybridopt.runtime.jit import inner, kernel, set_up
+from hybridopt.runtime.jit import inner, kernel, set_up, tight_inner
 
 from ..nonzeros import Nonzeros, Triplets
 
@@ -66,7 +66,7 @@ def pattern_of(problem: Nonzeros) -> Pattern:
     )
 
 
-@inner
+@tight_inner
 def _is_live(pattern: Pattern, live: Flags, row: int) -> bool:
     return live[pattern.first[row]] and live[pattern.second[row]]
 
@@ -83,7 +83,7 @@ def _new_system(pattern: Pattern, live: Flags, rows: int, unknowns: int) -> Ineq
     return Inequalities(matrix, np.zeros(rows, np.bool_), is_wanted, np.empty(unknowns, np.bool_))
 
 
-@inner
+@tight_inner
 def _add(matrix: Triplets, count: int, row: int, col: int, value: float) -> int:
     matrix.row[count], matrix.col[count], matrix.value[count] = row, col, value
     return count + (value != 0)
@@ -136,7 +136,7 @@ def primal_system(pattern: Pattern, live: Flags) -> Inequalities:
     return with_entries(system, count)
 
 
-@inner
+@tight_inner
 def _sign_if_definite(pattern: Pattern, entries: Ints, roots: Floats, radii: Floats) -> tuple[float, bool]:
     """Return the sign with which one variable's live entries may be definite, or 0, and whether they surely are.
 

@@ -36,6 +36,12 @@ def _weigh(n: int, first: float, second: float, vector: Floats, out: Floats) -> 
         out[i] = vector[i] * (first if i < n else second)
 
 
+@tight_inner
+def has_failed(room: Refinement, count: int) -> bool:
+    """Whether the last solve, which took `count` extra ones, still misses by more than it may."""
+    return room.overlaps[len(room.changes) + 1, count] > 1
+
+
 @tight_routine
 def _image(program: Program, step: Floats, work: Floats, out: Floats) -> None:
     multiply(program, step, work, out)

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgelss
 from hybridopt.arrays import Floats, Ints, for_kernels, largest, peaks, sums
 from hybridopt.cones.catalogue import listed
 from hybridopt.cones.semidefinite import PSD, ROOT_TWO
-from hybridopt.runtime.jit import inner, kernel
+from hybridopt.runtime.jit import kernel, tight_inner
 
 from ..data import ConicData
 from ..nonzeros import Nonzeros, nonzeros_of
@@ -32,7 +32,7 @@ class _Shape(NamedTuple):
     terms: Floats  # of each equation
 
 
-@inner
+@tight_inner
 def _entry(first: Floats, second: Floats, is_imaginary: bool, of_first: Floats, of_second: Floats) -> float:
     """Return one part of the product of two rows of V, and write its derivatives by both."""
     total, half = 0.0, len(first) // 2

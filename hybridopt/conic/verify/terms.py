@@ -9,7 +9,7 @@ import numpy as np
 
 from hybridopt.arrays import Floats
 from hybridopt.cones.kinds import Kind
-from hybridopt.runtime.jit import inner, kernel
+from hybridopt.runtime.jit import inner, kernel, tight_inner
 
 from ..natural import NaturalUnits
 from ..nonzeros import Nonzeros, Triplets
@@ -81,7 +81,7 @@ def _raise_floors(matrix: Triplets, resolutions: Floats, floors: Floats) -> None
         floors[i] = max(floors[i], abs(matrix.value[k]) * resolutions[matrix.col[k]])
 
 
-@inner
+@tight_inner
 def _capped(terms: float, unit: float, units: NaturalUnits) -> float:
     """Huge terms that cancel excuse only their rounding. In plain data the DIMACS errors see to that."""
     return terms if units.is_plain else min(terms, max(_MOST_UNITS * unit, _ROUNDING_SHARE * terms))
