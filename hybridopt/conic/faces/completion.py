@@ -49,19 +49,19 @@ def _flattened(face: Face, x: Floats, allowance: float) -> Floats:
     In a moment problem this finds the next moments. It is a least-squares problem.
     """
     assert face.before is not None
-    whole, (first, second), free = face.whole, face.lines, np.setdiff1d(face.before.variables, face.variables)
-    (cones, rows), slack = face.part(face.before.live), whole.b - whole.A @ x
-    is_link, systems = face.live[first] != face.live[second], []
-    free = np.intersect1d(free, whole.A[rows[is_link[rows]]].indices)
-    if not 0 < np.count_nonzero(is_link[rows]) * len(free) <= _MOST_ENTRIES:
+    whole, (first, second), before = face.whole, face.lines, face.before.live
+    is_link, is_free = (face.live[first] != face.live[second]) & before[first] & before[second], np.zeros(len(x), bool)
+    is_free[whole.A.indices[is_link[whole.entry_rows]]], is_free[face.variables] = True, False
+    if not 0 < np.count_nonzero(is_link) * len(free := np.flatnonzero(is_free)) <= _MOST_ENTRIES:
         return x
+    (cones, rows), slack, systems, columns = face.part(before), whole.b - whole.A @ x, [], whole.A[:, free]
     for k in np.flatnonzero(np.logical_or.reduceat(is_link[rows], cones.starts[:-1]) & (cones.kinds == Kind.PSD)):
         own, n = rows[cones.starts[k] : cones.starts[k + 1]], int(cones.sizes[k])
         is_old, places = face.live[first[own]][(first == second)[own]], np.empty((n, n), dtype=np.int64)
         places[np.tril_indices(n)] = places.T[np.tril_indices(n)] = own
         values, vectors = eigh(PSD(n).unpack(slack[own])[np.ix_(is_old, is_old)])
         links = places[np.ix_(is_old, ~is_old)].ravel()
-        system = np.c_[whole.A[links][:, free].toarray(), slack[links]].reshape(len(values), -1)
+        system = np.c_[columns[links].toarray(), slack[links]].reshape(len(values), -1)
         systems.append(((vectors / np.sqrt(np.abs(values) + allowance)).T @ system).reshape(len(links), -1))
     if not systems:
         return x

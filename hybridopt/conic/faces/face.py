@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, spread, sums
+from hybridopt.arrays import Flags, Floats, Ints, counts_of, spread, sums
 from hybridopt.cones.catalogue import outside
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
@@ -67,15 +67,16 @@ class Face:
     @cached_property
     def variables(self) -> Ints:
         """Those that the face's problem has. The others stand only in rows that are dropped."""
-        whole = self.whole
-        is_used = (whole.q != 0) | (np.diff(whole.P.indptr) > 0) | (self.side is Side.PRIMAL)
-        is_used[whole.A[self._layout[1]].indices] = True
+        whole, is_kept = self.whole, self.live[self.lines[0]] & self.live[self.lines[1]]
+        is_used = (whole.q != 0) | (counts_of(whole.P.indptr) > 0) | (self.side is Side.PRIMAL)
+        is_used[whole.A.indices[is_kept[whole.entry_rows]]] = True
         return np.flatnonzero(is_used)
 
     @cached_property
     def problem(self) -> ConicData:
         (cones, rows), whole, kept = self._layout, self.whole, self.variables
-        return ConicData.of(whole.q[kept], whole.A[rows][:, kept], whole.b[rows], cones, whole.P[kept][:, kept])
+        A = whole.A[rows] if len(kept) == len(whole.q) else whole.A[rows][:, kept]
+        return ConicData.of(whole.q[kept], A, whole.b[rows], cones, whole.P[kept][:, kept] if whole.P.nnz else None)
 
     def restore(self, point: ConicPoint) -> ConicPoint:
         (m, n), rows = self.whole.A.shape, self._layout[1]
