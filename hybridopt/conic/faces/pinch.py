@@ -22,7 +22,8 @@ VECTOR_CONES = (Kind.SECOND_ORDER, Kind.ROTATED, Kind.EXPONENTIAL, Kind.POWER, K
 
 _NEAR_ZERO = 1e3  # times the point's miss: what the misses of many rows can add up to
 _MOST_NEAR_ZERO = 1e-2  # of a row's terms, whatever the tolerance
-_GAIN = 30.0  # a tail that is this many times its head is bought by the curvature
+_GAIN = 30.0  # a tail that is this many times its head, and the point's error, is bought by the curvature
+_STEEP_GAIN = 1e3  # so is one within the error, which the next cone of a tower may magnify
 
 
 @kernel
@@ -57,28 +58,13 @@ def _reach(view: Nonzeros, terms: Floats, is_small: Flags) -> Floats:
 
 
 @inner
-def _passes_on(view: Nonzeros, roles: Ints) -> Flags:
-    """Return the rows that are one variable which is some head too, as in the towers that state a power."""
-    A, lengths, is_head = view.A, np.zeros(len(roles), np.int64), np.zeros(len(view.q), np.bool_)
-    out = np.zeros(len(roles), np.bool_)
-    for i in A.row:
-        lengths[i] += 1
-    for k, i in enumerate(A.row):
-        is_head[A.col[k]] |= lengths[i] == 1 and roles[i] == HEAD
-    for k, i in enumerate(A.row):
-        out[i] = lengths[i] == 1 and is_head[A.col[k]]
-    return out
-
-
-@inner
 def _is_pinched(view: Nonzeros, roles: Ints, shares: Floats, is_suspect: Flags, miss: float, error: float) -> bool:
-    """A tail within the error does no harm, unless the next cone magnifies it."""
-    heads, passes_on = np.full(len(view.cones.kinds), np.inf), _passes_on(view, roles)
+    heads = np.full(len(view.cones.kinds), np.inf)
     for i, k in enumerate(view.cone):
         if is_suspect[i]:
             heads[k] = min(heads[k], max(shares[i], miss))
     for i, k in enumerate(view.cone):
-        if roles[i] == TAIL and abs(shares[i]) > _GAIN * max(heads[k], 0.0 if passes_on[i] else error):
+        if roles[i] == TAIL and abs(shares[i]) > min(_GAIN * max(heads[k], error), _STEEP_GAIN * heads[k]):
             return True
     return False
 
