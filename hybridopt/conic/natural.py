@@ -120,6 +120,26 @@ def _spread(fit: _Fit, k: int, value: float, out: Floats) -> None:
         out[fit.units[k, place]] += fit.weights[k] * value
 
 
+@tight_inner
+def _image(fit: _Fit, search: Floats, image: Floats) -> float:
+    """Add the normal matrix's product, and return the curvature. A row's numbers share their first two units."""
+    k, count, curvature = np.uint64(0), np.uint64(len(fit.bits)), 0.0
+    while k < count:
+        first, second, total = fit.units[k, 0], fit.units[k, 1], 0.0
+        shared = search[first] + search[second]
+        while k < count and fit.units[k, 0] == first and fit.units[k, 1] == second:
+            along = shared + search[fit.units[k, 2]]
+            image[fit.units[k, 2]] += fit.weights[k] * along
+            total, curvature, k = (
+                total + fit.weights[k] * along,
+                curvature + fit.weights[k] * along**2,
+                k + np.uint64(1),
+            )
+        image[first] += total
+        image[second] += total
+    return curvature
+
+
 @inner
 def _least_squares(fit: _Fit, found: Floats) -> None:
     """Conjugate gradients on the normal equations, with their diagonal as the preconditioner."""
@@ -130,17 +150,14 @@ def _least_squares(fit: _Fit, found: Floats) -> None:
         _spread(fit, k, 1.0 + (fit.units[k, 0] == fit.units[k, 1]), diagonal)
         _spread(fit, k, fit.bits[k] - _fitted(fit, k, found), residual)
     for _ in range(_MOST_STEPS):
-        energy, worst, curvature = 0.0, 0.0, 0.0
+        energy, worst = 0.0, 0.0
         for i in range(count):
             energy, worst = energy + residual[i] ** 2 / diagonal[i], max(worst, abs(residual[i]) / diagonal[i])
         if worst <= settled:
             break
         for i in range(count):
             search[i], image[i] = residual[i] / diagonal[i] + energy / before * search[i], 0.0
-        for k in range(len(fit.bits)):
-            along = _fitted(fit, k, search)
-            curvature += fit.weights[k] * along * along
-            _spread(fit, k, along, image)
+        curvature = _image(fit, search, image)
         for i in range(count):
             found[i] += energy / curvature * search[i]
             residual[i] -= energy / curvature * image[i]
