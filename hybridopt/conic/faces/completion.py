@@ -50,7 +50,10 @@ def _flattened(face: Face, x: Floats, allowance: float) -> Floats:
     """
     assert face.before is not None
     whole, (first, second), before = face.whole, face.lines, face.before.live
-    is_link, is_free = (face.live[first] != face.live[second]) & before[first] & before[second], np.zeros(len(x), bool)
+    is_link, is_free = (
+        (face.live[first] != face.live[second]) & before[first] & before[second],
+        np.zeros(len(x), bool),
+    )
     is_free[whole.A.indices[is_link[whole.entry_rows]]], is_free[face.variables] = True, False
     if not 0 < np.count_nonzero(is_link) * len(free := np.flatnonzero(is_free)) <= _MOST_ENTRIES:
         return x

@@ -76,7 +76,9 @@ class Face:
     def problem(self) -> ConicData:
         (cones, rows), whole, kept = self._layout, self.whole, self.variables
         A = whole.A[rows] if len(kept) == len(whole.q) else whole.A[rows][:, kept]
-        return ConicData.of(whole.q[kept], A, whole.b[rows], cones, whole.P[kept][:, kept] if whole.P.nnz else None)
+        return ConicData.of(
+            whole.q[kept], A, whole.b[rows], cones, whole.P[kept][:, kept] if whole.P.nnz else None
+        )
 
     def restore(self, point: ConicPoint) -> ConicPoint:
         (m, n), rows = self.whole.A.shape, self._layout[1]
