@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..reporting.text import exit_code, print_json, print_summary
+from ..reporting.text import exit_code, print_json, print_summary, safe
 from . import arguments as shared
 
 
@@ -21,9 +21,13 @@ def run(arguments: argparse.Namespace) -> int:
     from ..engine import pipeline
 
     pipeline.new_run(arguments.tol)  # refuses a bad tolerance before any reading
-    result = pipeline.verify(formats.read(arguments.file), arguments.solution, tol=arguments.tol)
+    problem = formats.read(arguments.file)
+    result = pipeline.verify(problem, arguments.solution, tol=arguments.tol)
     if arguments.json:
         print_json(result.to_dict())
     else:
-        print_summary(result, omit=("method", "iterations", "seconds"))
+        has_integers = bool(getattr(problem, "integers", ()))
+        print_summary(result, omit=("method", "iterations", "seconds", *("bound", "gap", "nodes") * has_integers))
+        for text in result.notes if has_integers else ():
+            print(safe(text))
     return exit_code(result.status)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Matrix, Sparse
@@ -13,6 +15,7 @@ from ..engine.frame import Frame
 from ..engine.protocol import Solver
 from ..engine.result import Outcome, Result
 from ..engine.trials import Trials
+from ..errors import InputError
 from ..storage.source import PathLike
 from .convention import Convention
 from .forms import AnyPoint
@@ -29,25 +32,36 @@ class ConeProblem(Statement):
     """What `Conic` and `SDP` share. Either reaches the other's methods. The numerical code is imported late."""
 
     def frame(self, solver: Solver, tol: float) -> Frame:
+        if self.integers:
+            from .integer.frame import IntegerFrame
+
+            return IntegerFrame(self, tol)
         from .frame import ConicFrame
 
         return ConicFrame(self, solver, tol)
 
     def conduct(self, trials: Trials) -> None:
+        if self.integers:
+            return trials.solve_original()
         from .conduct import conduct
 
-        conduct(self, trials)
+        return conduct(self, trials)
 
     @staticmethod
     def conic_problem(data: ConicData) -> Conic:
         return Conic.of(data)
 
     def refusal(self, solver: Solver) -> str | None:
+        if self.integers:
+            return None if getattr(solver, "takes_integers", False) else "knows no integer variables"
         if issubclass(Conic, solver.accepts):
             return None
         if not any(issubclass(kind, Statement) for kind in solver.accepts):
             return f"does not solve a {type(self).__name__}"
         return None if self.stated.lifts else "knows no exponential or power cone"
+
+    def _of_integers(self) -> dict[str, object]:
+        return {"integers": len(self.integers)} if self.integers else {}
 
 
 class Conic(ConeProblem):
@@ -60,17 +74,20 @@ class Conic(ConeProblem):
         max -x'P x / 2 - b'y  s.t.  P x + q + A'y = 0,  y in the dual cone of K.
 
     A and P may be NumPy arrays or SciPy sparse matrices. P is given in full, and None stands for zero.
+    `integers` has the indices of the variables that must be whole numbers.
     """
 
     in_blocks = False
     sense, constant = 1.0, 0.0  # a file may state the objective as `sense * (the data's) + constant`
 
     def __init__(
-        self, q: ArrayLike, A: Matrix, b: ArrayLike, cones: Iterable[Cone], *, P: Matrix | None = None
+        self, q: ArrayLike, A: Matrix, b: ArrayLike, cones: Iterable[Cone], *, P: Matrix | None = None, integers: ArrayLike | Iterable[int] | None = None
     ) -> None:
         from .data import checked_data, product_of
 
         self.conic = checked_data(q, A, b, product_of(cones), P)
+        if integers is not None:
+            self.with_integers(_checked_indices(integers, len(self.q)))
 
     @classmethod
     def of(cls, data: ConicData, sense: float = 1.0, constant: float = 0.0) -> Self:
@@ -132,7 +149,20 @@ class Conic(ConeProblem):
         return ConicResult.of(self, verdict, outcome)
 
     def facts(self) -> dict[str, object]:
-        return {"problem": "Conic", **self.conic.facts()}
+        return {"problem": "Conic", **self.conic.facts(), **self._of_integers()}
 
     def __repr__(self) -> str:
-        return f"<Conic: {len(self.q)} variables, {len(self.b)} rows in {len(self.conic.cones.kinds)} cones>"
+        whole = f" ({len(self.integers)} integer)" if self.integers else ""
+        return f"<Conic: {len(self.q)} variables{whole}, {len(self.b)} rows in {len(self.conic.cones.kinds)} cones>"
+
+
+def _checked_indices(given: Any, count: int) -> list[int]:
+    if isinstance(given, str | bytes | dict) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+        raise InputError("integers must be a list of indices of variables, such as [0, 2] or range(3)")
+    found = given.tolist() if hasattr(given, "tolist") else list(given)
+    for index in found:
+        if isinstance(index, bool | np.bool_):
+            raise InputError("integers must hold indices, not True and False; numpy.flatnonzero converts a mask")
+        if not (isinstance(index, Real) and 0 <= float(index) < count and float(index).is_integer()):
+            raise InputError(f"integers has {index!r}, which is not the index of a variable, from 0 to {count - 1}")
+    return found

@@ -19,6 +19,7 @@ class Status(StrEnum):
 
     OPTIMAL = "optimal"
     LOCAL_OPTIMUM = "local_optimum"
+    FEASIBLE = "feasible"  # all that `verify` can say of a point with integer variables
     PRIMAL_INFEASIBLE = "primal_infeasible"
     DUAL_INFEASIBLE = "dual_infeasible"
     INACCURATE = "inaccurate"

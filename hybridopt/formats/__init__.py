@@ -86,7 +86,9 @@ def write(problem: Problem, path: PathLike) -> None:
         from .cbf import writing
 
         sense, constant, _ = problem.convention
-        return writing.write(conic_form(problem.stated).conic, path, sense, constant)
+        return writing.write(conic_form(problem.stated).conic, path, sense, constant, problem.integers)
+    if problem.integers and ending(path) == ".mat":
+        raise InputError(f"cannot write {os.fspath(path)}: only .cbf and .dat-s have integer variables")
     sdp = problem if isinstance(problem, SDP) else _as_lmi(problem, path)
     if ending(path) == ".mat":
         from . import sedumi
@@ -108,4 +110,4 @@ def _as_lmi(problem: Conic, path: PathLike) -> SDP:
         raise InputError(f"cannot write {os.fspath(path)}: only .cbf has exponential and power cones")
     if problem.constant:
         raise InputError(f"cannot write {os.fspath(path)}: only .cbf has a constant in the objective")
-    return SDP.of(lifting_as_lmi(problem.conic).blocks)
+    return SDP.of(lifting_as_lmi(problem.conic).blocks).with_integers(problem.integers)

@@ -17,26 +17,23 @@ from ..storage.numbers import write_vector
 from ..storage.output import replacing
 from ..storage.source import PathLike, Source
 from ..validate import SYMMETRY_TOLERANCE
+from .sdpa_sections import integers_of
 
 MAX_INDEX = 2**31 - 2  # indices are 32-bit
 _REMARK = re.compile(rb"\s*\d+\s*[({]\s*\d")  # as in `1 (1 constraint)`
-_SECTION = re.compile(rb"\*[ \t]*(INTEGER|RANK1)\*?[ \t]*[\r\n]\s*\*[ \t]*\d", re.IGNORECASE)
 
 
 def parse(source: Source) -> SDP:
     lines = EntryLines(source)
     if len(lines) == 0:
         raise source.error("the file is empty" + (" but for comments" if lines.text.strip() else ""))
-    if section := _SECTION.search(lines.text):
-        kind = "integer variables" if section[1].upper() == b"INTEGER" else "rank constraints"
-        cause = f"{kind} are not supported; remove this section to solve the continuous relaxation"
-        raise source.error(cause, len(lines.text[: section.start() + 1].splitlines()))
     count, line = _count(lines, 0, "the number of variables of an SDPA file", least=0)
+    integers = integers_of(lines, count)
     blocks, line = _count(lines, line, "the number of blocks", least=1)
     sizes, line = _sizes(lines, line, blocks)
     c, line = lines.take(line, count, "the objective vector")
     layout = Layout.of(sizes)
-    return SDP.of(SDPData.of(c, layout, _body(lines, line, count, layout)))
+    return SDP.of(SDPData.of(c, layout, _body(lines, line, count, layout))).with_integers(integers)
 
 
 def _count(lines: EntryLines, line: int, what: str, least: int) -> tuple[int, int]:
@@ -97,3 +94,5 @@ def write(problem: SDP, path: PathLike) -> None:
         write_vector(file, problem.data.layout.block_sizes)
         write_vector(file, problem.c)
         write_entries(file, opposites.entries_of(problem.data))
+        if problem.integers:
+            file.write("".join(["*INTEGER\n", *(f"*{index + 1}\n" for index in problem.integers)]).encode())

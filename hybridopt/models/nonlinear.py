@@ -91,6 +91,8 @@ def with_quadratic_objective(problem: SDP, Q: Any) -> NonlinearSDP:
     """Minimise `x'Q x / 2 + c'x` over the constraints of an SDP in SDPA's form, in the variable `x`."""
     if not isinstance(problem, SDP):
         raise InputError(f"expected an SDP, not {type(problem).__name__}")
+    if problem.integers:
+        raise InputError("a nonlinear SDP has no integer variables; give Q as the P of a Conic with `integers`")
     count, layout, Q = len(problem.c), problem.data.layout, symmetric_matrix(Q, "Q")
     if Q.shape != (count, count):
         raise InputError(f"Q has shape {Q.shape} where {(count, count)} is needed")

@@ -19,19 +19,22 @@ if TYPE_CHECKING:
 
 _EVERY_LINE_UNTIL = 60  # iterations of one phase; after that a line needs some time to have passed
 _PAUSE = 0.5
+_SHARES = ("step",)  # columns that lie between 0 and 1, and read best with a fixed point
+_HEADINGS = {"branch": {"iter": "  nodes", "objective": "incumbent", "dual": "bound", "error": "gap"}}
 
 
 def _cells(line: Iteration) -> dict[str, str]:
     def objective(value: float) -> str:
         return "-" if math.isnan(value) else f"{value:+.7e}"
 
-    def brief(value: float) -> str:
-        return str(value) if isinstance(value, int) else f"{value:.3f}" if 0.01 <= value <= 1 else f"{value:.1e}"
+    def brief(name: str, value: float) -> str:
+        return str(value) if isinstance(value, int) else f"{value:.3f}" if name in _SHARES else f"{value:.1e}"
 
     cells = {"iter": f"{line.number:4}", "objective": f"{objective(line.objective):>14}"}
     cells |= {"dual": f"{objective(line.dual_objective):>14}", "error": f"{line.error:7.1e}"}
-    cells |= {safe(name).replace("_", " "): f"{brief(value):>7}" for name, value in line.values.items()}
-    return cells | {"time": f"{line.seconds:6.2f}"}
+    cells |= {safe(name).replace("_", " "): f"{brief(name, value):>7}" for name, value in line.values.items()}
+    headings = _HEADINGS.get(line.phase, {})
+    return {headings.get(name, name): cell for name, cell in cells.items()} | {"time": f"{line.seconds:6.2f}"}
 
 
 class _Log:

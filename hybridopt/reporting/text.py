@@ -8,12 +8,18 @@ from typing import Any, TextIO
 
 from ..engine.result import Result, Status
 
-_ANSWERED = (Status.OPTIMAL, Status.LOCAL_OPTIMUM, Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+_ANSWERED = (Status.OPTIMAL, Status.LOCAL_OPTIMUM, Status.FEASIBLE, Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
 _MEANINGS = {
     Status.OPTIMAL: "verified to the tolerance",
     Status.LOCAL_OPTIMUM: "the KKT conditions hold; there is no global proof",
     Status.PRIMAL_INFEASIBLE: "no point satisfies the constraints; the certificate was checked",
     Status.DUAL_INFEASIBLE: "the dual is infeasible, as for an unbounded problem; the certificate was checked",
+}
+_OF_INTEGERS = {
+    Status.OPTIMAL: "the point is verified, and so is the bound of every node",
+    Status.FEASIBLE: "the point is verified; that it is the best was not checked",
+    Status.PRIMAL_INFEASIBLE: "no integer point satisfies the constraints; every node's certificate was checked",
+    Status.DUAL_INFEASIBLE: "the problem is unbounded; an integer point and a whole ray were checked",
 }
 _MOST_SHOWN = 12  # numbers of a vector in a summary
 
@@ -43,7 +49,7 @@ def _shown(name: str, value: Any, between_records: str = "; ") -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_shown(key, item)}" for key, item in value.items())
     if isinstance(value, float):
-        brief = "error" in name or "residual" in name
+        brief = "error" in name or "residual" in name or name == "gap"
         return f"{value:.1e}" if brief else f"{value:.3f}" if "seconds" in name else f"{value:.10g}"
     return "-" if value is None else safe(value)
 
@@ -61,6 +67,9 @@ def print_summary(result: Result, omit: tuple[str, ...] = ()) -> None:
     has_errors = "errors" in rows or "kkt_residual" in rows
     no_verdict = "no verdict; these are the true errors of the best point" if has_errors else "no verdict"
     meaning = _MEANINGS.get(result.status, no_verdict)
+    if "nodes" in rows and "bound" in rows:
+        found = "there is no feasible point to show" if rows["objective"] is None else "the point is feasible"
+        meaning = _OF_INTEGERS.get(result.status, f"no verdict; {found}")
     rows["status"] = f"{result.status} ({meaning})"
     if "certificate_error" in rows:
         omit += ("objective", "dual_objective", "errors")

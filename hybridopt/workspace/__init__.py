@@ -35,6 +35,8 @@ class Workspace:
     ) -> None:
         if not isinstance(problem, Conic):
             raise InputError(f"a workspace needs a Conic, not {type(problem).__name__}")
+        if problem.integers:
+            raise InputError("a workspace knows no integer variables; use hybridopt.solve or solve_batch")
         run = pipeline.new_run(tol, time_limit, max_iter, threads)
         self._task = Task(problem, method, options, run.tol, run.time_limit, run.max_iter, run.threads)
         self._shortcut, self._callback = Shortcut(problem, method, options), callback

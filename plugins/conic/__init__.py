@@ -10,6 +10,7 @@ from hybridopt.solver import ConicPoint, Monitor, Solver, hookimpl, option
 
 if TYPE_CHECKING:
     from hybridopt.conic.data import ConicData
+    from hybridopt.conic.integer.nodes import NodeSolver, Relaxation
     from hybridopt.conic.repeated.answers import Prepared
 
 
@@ -35,6 +36,11 @@ class ConicMethod:
         from .repeated import prepare
 
         return prepare(data, options, most_work)
+
+    def prepare_nodes(self, relaxation: "Relaxation", most_work: float) -> "NodeSolver | None":
+        from .nodes import prepare
+
+        return prepare(relaxation, most_work)
 
     def solve(self, problem: Conic, options: ConicOptions, monitor: Monitor, start: ConicPoint | None) -> None:
         from .loop import follow_path

@@ -145,7 +145,8 @@ class SDP(ConeProblem):
     def require_storable(self, path: str) -> None:
         from .files import solution
 
-        solution.require_sensible(path, self.data)
+        if not self.integers:
+            solution.require_sensible(path, self.data)
 
     def facts(self) -> dict[str, object]:
         data = self.data
@@ -156,11 +157,12 @@ class SDP(ConeProblem):
             **data.layout.facts(),
             "equalities": data.layout.equalities,
             "nonzeros": len(opposites.entries_of(data).value),
+            **self._of_integers(),
         }
 
     def __repr__(self) -> str:
-        layout = self.data.layout
-        return f"<SDP: {len(self.c)} variables, {len(layout.kinds)} blocks of total order {layout.order}>"
+        layout, whole = self.data.layout, f" ({len(self.integers)} integer)" if self.integers else ""
+        return f"<SDP: {len(self.c)} variables{whole}, {len(layout.kinds)} blocks of total order {layout.order}>"
 
 
 class ConeSDP(SDP):

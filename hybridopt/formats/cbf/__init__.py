@@ -1,4 +1,4 @@
-"""The Conic Benchmark Format (Friberg), versions 1 to 4, for continuous problems."""
+"""The Conic Benchmark Format (Friberg), versions 1 to 4."""
 
 import re
 

@@ -128,6 +128,5 @@ def parse(source: Source) -> Conic:
     if not np.isfinite(slack.data).all() or not np.isfinite(functions.data).all():
         raise source.error("a number is too large for double precision")
     q = file.sense * functions[[objective]].toarray()[0, :n]
-    return Conic.of(
-        ConicData.of(q, -slack[:, :n], slack[:, [n]].toarray().ravel(), cones), file.sense, file.constant
-    )
+    data = ConicData.of(q, -slack[:, :n], slack[:, [n]].toarray().ravel(), cones)
+    return Conic.of(data, file.sense, file.constant).with_integers(file.integers)

@@ -26,9 +26,8 @@ INDICES = {
     "HCOORD": ("matrix constraint", "variable", "row", "column"),
     "DCOORD": ("matrix constraint", "row", "column"),
 }
-_OTHERS = ("VER", "OBJSENSE", "POWCONES", "POW*CONES", "PSDVAR", "VAR", "PSDCON", "CON", "OBJBCOORD")
+_OTHERS = ("VER", "OBJSENSE", "POWCONES", "POW*CONES", "PSDVAR", "VAR", "PSDCON", "CON", "OBJBCOORD", "INT")
 _REFUSED = {
-    "INT": "integer variables are not supported; remove this section to solve the continuous relaxation",
     "CHANGE": "a file with a sequence of problems is not supported; keep the part before this line",
 }
 _LEAST_LENGTHS = {"F": 1, "L+": 1, "L-": 1, "L=": 1, "Q": 1, "QR": 2, "SVECPSD": 1, "GMEANABS": 2, "GMEANABS*": 2}
@@ -52,6 +51,7 @@ class Sections:
         self.orders = {"PSDVAR": np.zeros(0, np.int64), "PSDCON": np.zeros(0, np.int64)}
         self._parameters: dict[str, list[Floats]] = {"POW": [], "POW*": []}
         self.coordinates: dict[str, list[np.ndarray]] = {}
+        self.integers: Ints = np.zeros(0, np.int64)
         seen: list[str] = []
         while self._at < len(self._lines):
             keyword = self._keyword(seen)
@@ -116,6 +116,12 @@ class Sections:
             self.sense = 1.0 if words == ["MIN"] else -1.0
         elif keyword == "OBJBCOORD":
             self.constant = float(self._table(1, 1, "the objective's constant")[0, 0])
+        elif keyword == "INT":
+            if not self.domains["VAR"]:
+                raise lines.error(self._at - 1, "INT must come after VAR, whose variables it marks")
+            (count,), first = self._counts(1, keyword), self._at
+            indices = self._table(count, 1, "an integer variable")[0]
+            self.integers = lines.integers(first, indices, "variable", 0, self.count("VAR") - 1)
         elif keyword in self.orders:
             (count,), first = self._counts(1, keyword), self._at
             self.orders[keyword] = lines.integers(

@@ -38,7 +38,7 @@ def _exponents(cone: Cone) -> tuple[float, ...]:
     return tuple(cone.alphas) if isinstance(cone, GeneralisedPower) else ()
 
 
-def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: float = 0.0) -> None:
+def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: float = 0.0, integers: tuple[int, ...] = ()) -> None:
     """CBF has no quadratic objective and no Hermitian cone, so those are lifted."""
     problem = Chain(problem, lift_objective).conic
     cones, n = problem.cones, len(problem.q)
@@ -66,6 +66,8 @@ def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: floa
         _section(file, "OBJSENSE", "MIN" if sense > 0 else "MAX")
         if n:
             _section(file, "VAR", f"{n} 1", f"F {n}")
+        if integers:
+            _section(file, "INT", len(integers), *integers)
         if len(in_matrices):
             _section(file, "PSDCON", len(matrices.layout.orders), *matrices.layout.orders.tolist())
         if len(rows):

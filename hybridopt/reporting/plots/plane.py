@@ -22,6 +22,8 @@ _GRID = 300
 def drawer(result: Result) -> Callable[[Any, Result], None] | None:
     """Return the function that draws this result's plane, if it has one."""
     problem = getattr(result, "problem", None)
+    if getattr(problem, "integers", ()):
+        return None
     if isinstance(problem, SDP) and len(problem.c) == 2 and problem.data.layout.length <= _MOST_ENTRIES:
         return _draw_lmi if "infeasible" not in result.status else None
     if isinstance(problem, TwoTrustRegion) and len(problem.a) == 2:

@@ -1,0 +1,1 @@
+"""Problems with integer variables: their frame, verifier, result and files. The search itself is a plugin."""
