@@ -39,6 +39,13 @@ class Conclusion(StrEnum):
     FAILED = "solver_error"
 
 
+_OF_INTEGERS = {
+    Status.OPTIMAL: Conclusion.OPTIMAL,
+    Status.PRIMAL_INFEASIBLE: Conclusion.INFEASIBLE,
+    Status.DUAL_INFEASIBLE: Conclusion.UNBOUNDED,
+}
+
+
 class Answer(NamedTuple):
     conclusion: Conclusion
     x: Floats
@@ -50,14 +57,17 @@ class Answer(NamedTuple):
         result = self.result
         found = f"{result.method} ended '{result.status}' after {result.iterations} iterations"
         remark = f" ({result.notes[-1]})" if result.notes else ""
-        if self.conclusion is Conclusion.LIMIT:
+        if self.conclusion is Conclusion.LIMIT or result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             advice = "Raise time_limit or max_iter"
         else:
             advice = (
                 "Try units that bring the data and the solution near 1, bounds on the variables, "
                 "a larger tol, or another method"
             )
-        return f"{found}, with an error of {result.verdict.error:.1e} at its best point{remark}. {advice}"
+        best = f"an error of {result.verdict.error:.1e} at its best point"
+        if result.problem.integers:
+            best = "no feasible point" if self.x is None else f"a gap of {result.gap:.1e}"
+        return f"{found}, with {best}{remark}. {advice}"
 
 
 def solve_model(
@@ -83,18 +93,22 @@ def solve_model(
     with showing(run) if verbose else nullcontext():
         for text in notes:
             run.note(text)
-        result = series and series.solve(run, problem, method, options)
+        result = None if problem.integers else series and series.solve(run, problem, method, options)
         answer = _answer(result or pipeline.execute(run, problem, method, options, start), run)
-        if answer.conclusion in (Conclusion.UNBOUNDED, Conclusion.FAILED) or _may_be_infeasible(answer):
+        is_open = answer.conclusion in (Conclusion.UNBOUNDED, Conclusion.FAILED)
+        if not problem.integers and (is_open or _may_be_infeasible(answer)):
             answer = _with_feasibility(answer, run, data, method, options)
     if verbose:
         print_summary(answer.result)
-    if run.halted is Status.INTERRUPTED:  # a caller's loop would go on after a mere status
+    # A caller's loop would go on after a mere status. But a search is often stopped in order to get its incumbent.
+    if run.halted is Status.INTERRUPTED and not (problem.integers and answer.x is not None):
         raise KeyboardInterrupt
     return answer
 
 
 def _answer(result: Result, run: Run) -> Answer:
+    if result.problem.integers:
+        return Answer(_integer_conclusion(result, run), result.x, result.objective, result)
     findings = result.verdict.findings
     if result.status is not Status.OPTIMAL and findings is not None and findings.x is not None:
         # Facial reduction proves this x optimal, where no multipliers do.
@@ -116,6 +130,17 @@ def _conclusion(result: Result, run: Run) -> Conclusion:
         return Conclusion.SEEMS_INFEASIBLE if is_primal else Conclusion.SEEMS_UNBOUNDED
     # An inaccurate answer counts as a solution, so it must have half of the digits asked for.
     return Conclusion.NEARLY_OPTIMAL if result.verdict.error <= math.sqrt(run.tol) else Conclusion.FAILED
+
+
+def _integer_conclusion(result: Result, run: Run) -> Conclusion:
+    """Whatever comes with values comes with a feasible point."""
+    if result.status in _OF_INTEGERS:
+        return _OF_INTEGERS[result.status]
+    if result.x is None:
+        return Conclusion.FAILED
+    if run.suspected is not None:
+        return Conclusion.SEEMS_UNBOUNDED
+    return Conclusion.NEARLY_OPTIMAL if run.halted is None and result.gap <= math.sqrt(run.tol) else Conclusion.LIMIT
 
 
 def _may_be_infeasible(answer: Answer) -> bool:

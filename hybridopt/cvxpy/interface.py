@@ -16,7 +16,10 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from .. import __version__
+from ..arrays import Ints
 from ..conic.data import ConicData
+from ..conic.integer.fixing import with_bounds
+from ..conic.problem import Conic
 from ..conic.repeated.series import Series
 from ..conic.sdp.result import LiftedResult
 from ..engine import registry
@@ -27,7 +30,8 @@ from .program import ConeProgram, RowMaps
 from .rounding import Sources
 
 NAME = "HYBRIDOPT"
-_SOURCES = "hybridopt_sources"
+SOURCES = "hybridopt_sources"
+_OFFSET = "hybridopt_offset"
 _CVXPYS_OWN = ("use_quad_obj",)
 _POWER_CONES = (PowCone3D, PowConeND) if hasattr(ConeDims, "PND_DIM") else (PowCone3D,)
 
@@ -56,8 +60,27 @@ def _is_stack(constraint: Any) -> bool:
     return isinstance(constraint, PSD) and constraint.args[0].ndim > 2
 
 
+def stacked_rows(constraints: list[Any], count: int) -> Ints:
+    """Return the order of `count` rows, of which the last are these constraints', that undoes the interleaving."""
+    rows, end = np.arange(count), count
+    for item in reversed(constraints):
+        part, end = slice(end - item.size, end), end - item.size
+        if _is_stack(item):
+            rows[part] = rows[part].reshape(item.args[0].shape, order="F").ravel()
+    return rows
+
+
+def _with_integers(problem: Conic, data: Any) -> Conic:
+    """A boolean variable gets its bounds. The gap is that of the user's objective, with its constant."""
+    booleans, integers = data[settings.BOOL_IDX], data[settings.INT_IDX]
+    if not booleans + integers:
+        return problem
+    bounded = with_bounds(problem.conic, np.array(booleans, np.int64), np.outer([0.0, 1.0], np.ones(len(booleans))))
+    return Conic.of(bounded, constant=data[_OFFSET]).with_integers(booleans + integers)
+
+
 class HybridOpt(ConicSolver):
-    """Solves CVXPY problems with any of its continuous cones, and with quadratic objectives.
+    """Solves CVXPY problems with any of its cones, with quadratic objectives and with integer variables.
 
     `method`, `tol`, `time_limit`, `max_iter`, `threads` and the method's own options may be given here
     or to `problem.solve`, which takes precedence. `problem.solver_stats.extra_stats` is the `Result`.
@@ -65,7 +88,6 @@ class HybridOpt(ConicSolver):
 
     SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone, *_POWER_CONES)
     EXP_CONE_ORDER = (0, 1, 2)
-    # Or CVXPY would refuse an integer model itself, with no word on why.
     MIP_CAPABLE, MI_SUPPORTED_CONSTRAINTS = True, SUPPORTED_CONSTRAINTS
 
     def __init__(self, method: str = "auto", **options: Any) -> None:
@@ -93,24 +115,17 @@ class HybridOpt(ConicSolver):
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """CVXPY interleaves the matrices of a stack; this puts them one after another."""
-        if problem.is_mixed_integer():
-            raise RefusalError(
-                "hybridopt solves convex problems, and integer or boolean variables make this one nonconvex; "
-                "drop those attributes to solve its relaxation, or use a mixed-integer solver"
-            )
         data, inverse_data = super().apply(problem)
+        data[settings.BOOL_IDX] = [int(index[0]) for index in problem.x.boolean_idx]
+        data[settings.INT_IDX] = [int(index[0]) for index in problem.x.integer_idx]
+        data[_OFFSET] = float(inverse_data[settings.OFFSET])
         linear = [item for item in inverse_data[self.NEQ_CONSTR] if isinstance(item, NonNeg)]
         matrices = [item for item in inverse_data[self.NEQ_CONSTR] if isinstance(item, PSD)]
         matrices = [item for item in matrices for _ in range(math.prod(item.args[0].shape[:-2]))]
-        data[_SOURCES] = Sources(inverse_data[self.EQ_CONSTR] + linear, matrices)
+        data[SOURCES] = Sources(inverse_data[self.EQ_CONSTR] + linear, matrices)
         if not any(map(_is_stack, inverse_data[self.NEQ_CONSTR])):
             return data, inverse_data
-        rows = np.arange(len(data[settings.B]))
-        end = len(rows)
-        for item in reversed(inverse_data[self.NEQ_CONSTR]):
-            part, end = slice(end - item.size, end), end - item.size
-            if _is_stack(item):
-                rows[part] = rows[part].reshape(item.args[0].shape, order="F").ravel()
+        rows = stacked_rows(inverse_data[self.NEQ_CONSTR], len(data[settings.B]))
         data[settings.A], data[settings.B] = data[settings.A].tocsr()[rows], data[settings.B][rows]
         return data, inverse_data
 
@@ -122,9 +137,10 @@ class HybridOpt(ConicSolver):
         memory = cache[NAME] = (warm_start and cache.get(NAME)) or _Memory()
         try:
             arrays = data[settings.C], data[settings.A], data[settings.B], data.get(settings.P)
-            program = ConeProgram(*arrays, data[self.DIMS], data[_SOURCES], memory.maps)
-            start = _fitting(memory.optimum, program.problem.conic)
-            answer = solve_model(program.problem, options, verbose, start, program.notes, series=memory.series)
+            program = ConeProgram(*arrays, data[self.DIMS], data[SOURCES], memory.maps)
+            problem = _with_integers(program.problem, data)
+            start = _fitting(memory.optimum, problem.conic)
+            answer = solve_model(problem, options, verbose, start, program.notes, series=memory.series)
         except InputError as error:
             raise RefusalError(str(error)) from error
         conclusion, result = answer.conclusion, answer.result
@@ -134,7 +150,7 @@ class HybridOpt(ConicSolver):
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,
-            settings.EXTRA_STATS: LiftedResult.like(result) if program.problem.conic.lifts else result,
+            settings.EXTRA_STATS: result if problem.integers or not problem.conic.lifts else LiftedResult.like(result),
         }
         if conclusion in (Conclusion.OPTIMAL, Conclusion.NEARLY_OPTIMAL, Conclusion.INFEASIBLE):
             for text in program.reading.doubts(
@@ -144,19 +160,20 @@ class HybridOpt(ConicSolver):
         return {
             "status": conclusion.value,
             "answer": answer,
-            "dual": program.multipliers(result.y),
+            "value": answer.objective - problem.constant,
+            "dual": None if problem.integers else program.multipliers(result.y),
             "attr": statistics,
         }
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         status, statistics = solution["status"], solution["attr"]
-        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        constraints = [] if solution["dual"] is None else inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
         duals = utilities.get_dual_values(solution["dual"], utilities.extract_dual_value, constraints)
         duals |= {
             item.id: np.reshape(duals[item.id], item.args[0].shape) for item in filter(_is_stack, constraints)
         }
         if status in settings.SOLUTION_PRESENT:
-            value = solution["answer"].objective + inverse_data[settings.OFFSET]
+            value = solution["value"] + inverse_data[settings.OFFSET]
             return Solution(status, value, {inverse_data[self.VAR_ID]: solution["answer"].x}, duals, statistics)
         failure = failure_solution(status, statistics)
         if status == settings.INFEASIBLE:

@@ -30,15 +30,15 @@ def solve(monitor: Monitor, gap: float, start: IntegerPoint | None) -> None:
     frame = monitor.frame
     assert isinstance(frame, IntegerFrame)
     search = Search(frame.data, frame.is_integer, monitor.run, gap, frame.constant)
+    if start is not None and start.x is not None:
+        search.suggest(start.x)
     try:
-        if start is not None and start.x is not None:
-            search.suggest(start.x)
-            if search.incumbent.x is None:
-                monitor.note("the start is not an integer feasible point, so it is only rounded and tried")
         _follow(search, monitor)
     finally:
         monitor.details.update(interior_point_iterations=search.steps, presolved_nodes=search.careful_solves)
         monitor.check(search.point())
+    if start is not None and search.incumbent.x is None and not monitor.keeper.is_final:
+        monitor.check(replace(search.point(), x=start.x))
     if search.is_unbounded:
         _settle_unbounded(frame.data, frame.is_integer, monitor, search.incumbent.x)
     elif search.unresolved and not monitor.keeper.is_final:

@@ -9,7 +9,7 @@ from hybridopt.arrays import Flags, Floats, Ints, counts_of
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.conic.data import ConicData
-from hybridopt.conic.integer.fixing import CANCELLED, allowances, has_only, has_whole_coefficients
+from hybridopt.conic.integer.fixing import CANCELLED, allowances, has_only, has_whole_coefficients, with_bounds
 from hybridopt.conic.integer.heads import NO_HEAD, Heads, heads_of
 from hybridopt.conic.integer.nodes import Relaxation
 from hybridopt.conic.natural import natural_units
@@ -48,11 +48,7 @@ def build(stated: ConicData, is_integer: Flags, tol: float) -> tuple[Model, Rela
     data, integers = _with_equalities(_with_rotated_cones(stated)), np.flatnonzero(is_integer)
     data, box = _without_bounds(*_in_lowest_terms(data, is_integer, tol), is_integer)
     data, rows = with_bounds(data, integers, np.zeros_like(box)), len(data.b)
-    # The side on which a matrix cone is eliminated may divide by a variable's coefficient, which must then stay.
-    is_in_matrix = data.column_terms(1.0 * data.cones.by_row(data.cones.is_matrix)) > 0
-    may_leave = is_integer | (choose_sides(data).owners == NOBODY)
-    places = abs(data.P) + sp.diags_array(1.0 * (is_in_matrix & may_leave))
-    pattern, heads = ConicData.of(data.q, data.A, data.b, data.cones, places), heads_of(data.cones)
+    (pattern, may_leave), heads = _pattern_of(data, is_integer), heads_of(data.cones)
     P = nonzeros_of(pattern).P
     order = np.r_[
         np.flatnonzero((heads.is_signed | data.is_equality)[:rows]), np.flatnonzero(heads.left != NO_HEAD)
@@ -78,14 +74,22 @@ def build(stated: ConicData, is_integer: Flags, tol: float) -> tuple[Model, Rela
     return model, Relaxation(data, pattern, heads, is_integer), box
 
 
-def with_bounds(data: ConicData, variables: Ints, box: Floats) -> ConicData:
-    """Add a row for each finite upper bound, and then for each finite lower one."""
-    b, signs = np.r_[box[1], -box[0]], np.repeat([1.0, -1.0], len(variables))
-    kept = np.flatnonzero(np.isfinite(b))
-    places = np.arange(len(kept)), np.tile(variables, 2)[kept]
-    A = sp.vstack([data.A, sp.csr_array((signs[kept], places), shape=(len(kept), len(data.q)))], format="csr")
-    cones = Product.joined(data.cones, Product.of([Kind.NONNEGATIVE], [len(kept)]))
-    return ConicData.of(data.q, A, np.r_[data.b, b[kept]], cones, data.P)
+def _pattern_of(data: ConicData, is_integer: Flags) -> tuple[ConicData, Flags]:
+    """Also return which columns may be emptied.
+
+    A matrix cone that owns a variable divides by its coefficient, and a place in P keeps it from owning one. A
+    variable in a Schur matrix needs that place too, for a pivot once its column is empty.
+    """
+
+    def with_places(problem: ConicData, is_chosen: Flags) -> ConicData:
+        places = abs(problem.P) + sp.diags_array(1.0 * is_chosen)
+        return ConicData.of(data.q, data.A, data.b, data.cones, places) if is_chosen.any() else problem
+
+    pattern, sides = data, choose_sides(data)
+    while (is_owned := is_integer & (sides.owners != NOBODY)).any():
+        sides = choose_sides(pattern := with_places(pattern, is_owned))
+    is_inequality = data.cones.by_row(data.cones.is_matrix & ~sides.as_variable)
+    return with_places(pattern, data.column_terms(1.0 * is_inequality) > 0), sides.owners == NOBODY
 
 
 def _without_rows(data: ConicData, dropped: Flags) -> ConicData:

@@ -8,8 +8,9 @@ import numpy as np
 from hybridopt import Conic
 from hybridopt.arrays import Flags, Floats, for_kernels
 from hybridopt.conic.data import ConicData
+from hybridopt.conic.faces.review import doubt_of
 from hybridopt.conic.integer.bound import Box, proved_bound
-from hybridopt.conic.integer.fixing import objective_at, with_fixed
+from hybridopt.conic.integer.fixing import objective_at, with_bounds, with_fixed
 from hybridopt.conic.integer.heads import heads_of
 from hybridopt.conic.integer.nodes import Goals, Nodes, NodeSolver
 from hybridopt.conic.nonzeros import nonzeros_of
@@ -21,7 +22,7 @@ from hybridopt.engine.monitor import Run
 from hybridopt.engine.result import Status
 from hybridopt.runtime import threads
 
-from .model import build, with_bounds
+from .model import build
 from .restrict import restrict
 from .tree import Node
 
@@ -85,10 +86,10 @@ class Relaxer:
         is_free, x, is_fixed = box[0] < box[1], np.zeros(len(data.q)), np.zeros(len(data.q), dtype=bool)
         x[integers[~is_free]], is_fixed[integers[~is_free]] = box[0, ~is_free], True
         rest, is_integer = with_fixed(data, is_fixed, x, run.tol), self._is_integer[~is_fixed]
-        problem = with_bounds(rest, np.flatnonzero(is_integer), box[:, is_free])
+        problem = Conic.of(with_bounds(rest, np.flatnonzero(is_integer), box[:, is_free]))
         inner = Run(run.tol, run.seconds_left, threads=run.threads, aim=_AIM * run.tol)
         inner.on_iteration = lambda _: run.is_interrupted
-        verdict = pipeline.execute(inner, Conic.of(problem), "auto", {"presolve": run.presolves}).verdict
+        verdict = pipeline.execute(inner, problem, "auto", {"presolve": run.presolves}).verdict
         constant, findings, point = objective_at(data, x), verdict.findings, verdict.point
         if verdict.certificate_error is not None:
             is_empty = verdict.status is Status.PRIMAL_INFEASIBLE
@@ -103,4 +104,5 @@ class Relaxer:
             x[~is_fixed] = findings.x
             return Careful(constant + findings.primal_value, x, True)
         x[~is_fixed] = point.x
-        return Careful(x=None if verdict.is_doubted or not np.isfinite(x).all() else x)
+        is_doubted = verdict.doubt or not verdict.error < 1 or doubt_of(problem, verdict, run)
+        return Careful(x=None if is_doubted else x)

@@ -72,8 +72,7 @@ class Search:
         return IntegerPoint(best.x, min(bound, best.objective), self.nodes, is_complete)
 
     def suggest(self, x: Floats) -> None:
-        """Take a point as the incumbent if it is feasible, and try its rounded values in any case."""
-        self.incumbent.offer(x)
+        """Try these values of the integer variables first, rounded if need be."""
         if np.isfinite(x).all():
             self._round(self._relaxer.root, x[self._integers], None)
 

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats
+from hybridopt.arrays import Flags, Floats, Ints
 from hybridopt.cones import scalings
 from hybridopt.cones.kinds import Kind
+from hybridopt.conic.faces.pinch import suspect_heads
 from hybridopt.conic.faces.review import MODERATE
 from hybridopt.conic.integer.bound import Box, proved_bound, proves_empty
 from hybridopt.conic.integer.heads import Heads
 from hybridopt.conic.integer.nodes import BOUNDED, CLOSED, SEEMS_EMPTY, SOLVED, UNKNOWN, Goals, Nodes, Relaxation
-from hybridopt.conic.newton.program import multiply
+from hybridopt.conic.newton.program import Program, multiply, parts
 from hybridopt.conic.newton.sides import choose_sides
 from hybridopt.conic.newton.system import Assembly, factor, load, solve
 from hybridopt.conic.nonzeros import Nonzeros, Triplets
@@ -19,8 +20,8 @@ from hybridopt.conic.repeated.subject import subject_with
 from hybridopt.conic.transforms.scale import balanced
 from hybridopt.conic.verify.measures import Subject, judge_conic, subject_of
 from hybridopt.engine.monitor import WORTH_GOING_ON
-from hybridopt.linalg.vectors import add_scaled, copy
-from hybridopt.runtime.jit import inlined, inner, kernel
+from hybridopt.linalg.vectors import add_scaled, copy, largest
+from hybridopt.runtime.jit import inlined, inner, kernel, signed, tight_inner, tight_routine
 
 from . import ConicOptions
 from .embedding import KAPPA, TAU, Line
@@ -29,7 +30,7 @@ from .loading import Loading, Scales, load_scaled, mix, plan_loading
 from .loop import Follower
 from .newton import balance, solve_along_tau
 from .path import COLUMNS, follow
-from .state import BY_MULTIPLIERS, BY_VARIABLES, FACTORED, MEASURED, NEW, SINGULAR, STALLED, START, Path
+from .state import BY_MULTIPLIERS, FACTORED, MEASURED, MOVED, NEW, NO_RAY, OTHER, POINT, RHS, SINGULAR, STALLED, START, Path
 
 _ITERATIONS = 80
 _COLD_SHARE = 0.02  # of the centre, that is added to a parent's iterate
@@ -57,6 +58,7 @@ class _Node(NamedTuple):
     problem: Nonzeros
     box: Box
     scales: Scales
+    rotated: Ints  # the first row of each rotated cone
     x: Floats
     y: Floats
     slopes: Floats
@@ -90,131 +92,132 @@ def prepare(relaxation: Relaxation, most_work: float) -> Bounder | None:
 
 
 @inlined
-def _parts(node: _Node, point: Floats) -> tuple[Floats, Floats, Floats]:
-    n, m = len(node.x), len(node.y)
-    return point[:n], point[n : n + m], point[n + m : n + 2 * m]
-
-
-@inlined
 def _load(engine: _Engine, nodes: Nodes, k: int) -> _Node:
-    path, old, program = engine.path, engine.first.problem, engine.path.equations.program
+    old, n, m = engine.first.problem, nodes.q.shape[1], nodes.b.shape[1]
     A, P = Triplets(old.A.row, old.A.col, nodes.A[k]), Triplets(old.P.row, old.P.col, nodes.P[k])
     problem = Nonzeros(
         old.cones, old.coordinates, old.cone, old.first, old.second, old.copies, A, nodes.b[k], P, nodes.q[k]
     )
-    scales = load_scaled(engine.loading, old, problem, A.value, P.value, program, path.units)
-    room = nodes.room[k].copy()
-    mix(engine.loading.heads, room)
-    add_scaled(1.0, room, program.b)
-    for at, j in enumerate(P.row):
-        if j == P.col[at] and nodes.is_fixed[k, j]:  # its column has nothing else
+    program, box = engine.path.equations.program, Box(nodes.lower[k], nodes.upper[k], engine.is_integer)
+    scales = load_scaled(engine.loading, old, problem, A.value, P.value, program, engine.path.units)
+    return _Node(problem, box, scales, engine.loading.heads, np.empty(n), np.empty(m), np.empty(n))
+
+
+@tight_routine
+def _fill_voids(program: Program, node: _Node, room: Floats, is_fixed: Flags) -> None:
+    """Give the empty rows some slack, and the empty columns a pivot."""
+    copy(room, node.y)
+    mix(node.rotated, node.y)
+    add_scaled(1.0, node.y, program.b)
+    for at, j in enumerate(node.problem.P.row):
+        if j == node.problem.P.col[at] and is_fixed[j]:
             program.P.value[at] = 1.0
-    load(path.equations, engine.assembly)
-    box, n = Box(nodes.lower[k], nodes.upper[k], engine.is_integer), len(old.q)
-    return _Node(problem, box, scales, np.empty(n), np.empty(len(old.b)), np.empty(n))
 
 
-@inlined
-def _start(engine: _Engine, node: _Node, nodes: Nodes, k: int) -> None:
+@tight_routine
+def _start(path: Path, node: _Node, nodes: Nodes, k: int) -> None:
     """The parent's iterate is too near the boundary, so some of the centre is added (Skajaa, Andersen and Ye)."""
-    path, scales, start, centre = engine.path, node.scales, engine.path.vectors[START], node.y
-    (x, s, z), (old_x, old_s, old_y) = _parts(node, start), _parts(node, nodes.iterate[k])
+    program, scales, start, centre = path.equations.program, node.scales, path.vectors[START], node.y
+    (x, s, z), (old_x, old_s, old_y) = parts(program, start), parts(program, nodes.iterate[k])
     path.state.stage, path.state.has_searched, path.state.goal = NEW, True, 0.0
     path.state.is_warm = not np.isnan(nodes.iterate[k, 0])
-    if not path.state.is_warm:
-        return
     for j in range(len(x)):
         x[j] = 0.0 if nodes.is_fixed[k, j] else (old_x[j] - nodes.origin[k, j]) / scales.of_col[j]
-    for i in range(len(s)):
-        is_void = nodes.room[k, i] != 0
-        s[i] = nodes.room[k, i] + (0.0 if is_void else old_s[i] * scales.of_row[i])
-        z[i] = old_y[i] / (scales.unit * scales.of_row[i])
-        if is_void and engine.first.problem.cones.kinds[engine.first.problem.cone[i]] == Kind.NONNEGATIVE:
-            z[i] = 0.0
+    for i, room in enumerate(nodes.room[k]):
+        is_gone = room != 0 and node.problem.cones.kinds[node.problem.cone[i]] == Kind.NONNEGATIVE
+        s[i] = room if room != 0 else old_s[i] * scales.of_row[i]
+        z[i] = 0.0 if is_gone else old_y[i] / (scales.unit * scales.of_row[i])
     scalings.centre(path.equations.scalings, centre)
     for part in (s, z):
-        mix(engine.loading.heads, part)
+        mix(node.rotated, part)
         add_scaled(_COLD_SHARE, centre, part)
     start[TAU], start[KAPPA] = 1.0 + _COLD_SHARE, 0.0
 
 
-@inner
-def _restore(heads: np.ndarray, scales: Scales, point: Floats, x: Floats, y: Floats) -> None:
+@tight_routine
+def _restore(node: _Node, point: Floats, x: Floats, y: Floats) -> None:
+    scales = node.scales
     for j in range(len(x)):
         x[j] = point[j] / point[TAU] * scales.of_col[j]
     for i in range(len(y)):
         y[i] = point[len(x) + len(y) + i] / point[TAU] * scales.unit * scales.of_row[i]
-    mix(heads, y)
+    mix(node.rotated, y)
 
 
-@inlined
-def _store(engine: _Engine, node: _Node, point: Floats, nodes: Nodes, k: int) -> None:
-    x, s, y = _parts(node, nodes.iterate[k])
-    _restore(engine.loading.heads, node.scales, point, x, y)
+@tight_routine
+def _store(program: Program, node: _Node, point: Floats, nodes: Nodes, k: int) -> None:
+    x, s, y = parts(program, nodes.iterate[k])
+    _restore(node, point, x, y)
     for j in range(len(x)):
         x[j] = nodes.origin[k, j] + (0.0 if nodes.is_fixed[k, j] else x[j])
     for i in range(len(s)):
         s[i] = point[len(x) + i] / point[TAU] / node.scales.of_row[i]
-    mix(engine.loading.heads, s)
+    mix(node.rotated, s)
 
 
-@inner
-def _correct(path: Path, box: Box, point: Floats, weight: float) -> bool:
+@tight_routine
+def _correct(path: Path, box: Box, point: Floats, weight: float) -> None:
     """Take the dual residual out of the columns that have no narrow range, by the step that is least in the cones'
-    own norms. The system must be factored. Return whether there is such a column.
+    own norms. The system must be factored. `weight` is that of the objective.
     """
-    program, is_needed = path.equations.program, False
+    program, rhs, step = path.equations.program, path.vectors[RHS], path.vectors[OTHER]
     n, m = len(program.q), len(program.b)
-    rhs, pull, step = np.empty(n + m), np.empty(n), np.empty(n + 2 * m)
-    multiply(program, point, pull, rhs)
-    for j in range(n + m):
-        is_wide = j < n and box.upper[j] - box.lower[j] > _NARROW * box.is_integer[j]
-        rhs[j] = -rhs[j] - weight * (pull[j] + point[TAU] * program.q[j]) if is_wide else 0.0
-        is_needed = is_needed or is_wide
-    if is_needed:
-        solve(path.equations, rhs, np.zeros(m), step)
-        add_scaled(1.0, step, point[: n + 2 * m])
-    return is_needed
+    multiply(program, point, step, rhs)
+    for j in range(len(rhs)):
+        is_wide = j < n and _is_wide(box, j)
+        rhs[j] = -rhs[j] - weight * (step[j] + point[TAU] * program.q[j]) if is_wide else 0.0
+    solve(path.equations, rhs[: n + m], rhs[n + m : TAU], step)
+    add_scaled(1.0, step[:TAU], point[:TAU])
 
 
-@inlined
-def _bound(engine: _Engine, node: _Node, point: Floats, is_ray: bool, is_optimal: bool, tol: float) -> float:
+@tight_inner
+def _is_wide(box: Box, j: int) -> bool:
+    return box.upper[j] - box.lower[j] > _NARROW * box.is_integer[j]
+
+
+@tight_routine
+def _bound(node: _Node, heads: Heads, point: Floats, is_ray: bool, is_optimal: bool, tol: float) -> float:
     """The box stands in for the rows of the integer variables' bounds, with the best multipliers."""
-    _restore(engine.loading.heads, node.scales, point, node.x, node.y)
+    _restore(node, point, node.x, node.y)
     last = len(node.y)
-    for is_integer in engine.is_integer:
+    for is_integer in node.box.is_integer:
         if is_integer:
             node.y[last - 1], node.y[last - 2], last = 0.0, 0.0, last - 2
     if is_ray:
-        return np.inf if proves_empty(node.problem, engine.heads, node.box, node.y, tol) else -np.inf
-    return proved_bound(node.problem, engine.heads, node.box, node.x, node.y, is_optimal, node.slopes)
+        return np.inf if proves_empty(node.problem, heads, node.box, node.y, tol) else -np.inf
+    return proved_bound(node.problem, heads, node.box, node.x, node.y, is_optimal, node.slopes)
 
 
-@inlined
-def _prove(
-    engine: _Engine, node: _Node, point: Floats, wanted: float, is_optimal: bool, tol: float, nodes: Nodes, k: int
-) -> bool:
-    """Raise the node's bound from this iterate, and return whether it reaches the one that is wanted.
+@tight_inner
+def _raise_bound(node: _Node, found: float, nodes: Nodes, k: int) -> None:
+    if nodes.constant[k] + found > nodes.bound[k]:
+        nodes.bound[k] = nodes.constant[k] + found
+        copy(node.slopes, nodes.slopes[k])
 
-    An infinite one is sought as a certificate. The factor that a correction needs serves the next iteration too.
+
+@tight_routine
+def _prove(engine: _Engine, node: _Node, wanted: float, tol: float, nodes: Nodes, k: int) -> None:
+    """Raise the node's bound towards the one that is wanted. An infinite one is sought as a certificate.
+
+    The factor that a correction needs serves the next iteration too.
     """
-    path, moved, is_ray = engine.path, point.copy(), wanted == np.inf
-    for attempt in range(_CORRECTIONS + 1):
+    path, moved, is_ray, attempts = engine.path, engine.path.vectors[MOVED], wanted == np.inf, 1
+    copy(path.vectors[POINT], moved)
+    for j in range(len(node.x)):
+        attempts = _CORRECTIONS + 1 if _is_wide(node.box, j) else attempts
+    for attempt in range(attempts):
         if nodes.bound[k] >= wanted:
-            break
+            return
         if attempt and path.state.stage == MEASURED:
-            is_factored = factor(path.equations, engine.assembly, balance(path))
-            path.state.stage = FACTORED if is_factored else SINGULAR
-        if attempt and not (path.state.stage == FACTORED and _correct(path, node.box, moved, 1.0 - is_ray)):
-            break
-        found = nodes.constant[k] + _bound(engine, node, moved, is_ray, is_optimal and not attempt, tol)
-        if found > nodes.bound[k]:
-            nodes.bound[k] = found
-            copy(node.slopes, nodes.slopes[k])
-    return nodes.bound[k] >= wanted
+            path.state.stage = FACTORED if factor(path.equations, engine.assembly, balance(path)) else SINGULAR
+        if attempt and path.state.stage != FACTORED:
+            return
+        if attempt:
+            _correct(path, node.box, moved, 1.0 - is_ray)
+        _raise_bound(node, _bound(node, engine.heads, moved, is_ray, attempt < 0, tol), nodes, k)
 
 
-@inlined
+@tight_routine
 def _largest_fraction(node: _Node, point: Floats) -> float:
     """It is negative if no integer variable is free."""
     found = -1.0
@@ -225,57 +228,56 @@ def _largest_fraction(node: _Node, point: Floats) -> float:
     return found
 
 
-@inlined
-def _is_optimal(engine: _Engine, node: _Node, point: Floats, tol: float) -> bool:
-    problem = node.problem
-    _restore(engine.loading.heads, node.scales, point, node.x, node.y)
-    subject = subject_with(engine.first, problem.q, problem.b, problem.A.value, problem.P.value)
-    judgement = judge_conic(subject, node.x, node.y, tol)
-    return judgement.error <= tol and judgement.sizes[0] <= MODERATE
+@inner
+def _is_optimal(first: Subject, problem: Nonzeros, x: Floats, y: Floats, tol: float) -> bool:
+    """Whether the verifier passes the point, with no doubt that needs a further solve."""
+    subject = subject_with(first, problem.q, problem.b, problem.A.value, problem.P.value)
+    judgement = judge_conic(subject, x, y, tol)
+    if not (judgement.error <= tol and judgement.sizes[0] <= MODERATE):
+        return False
+    return largest(suspect_heads(subject, x, y, judgement.error)) == 0
 
 
-@inlined
-def _solve_node(engine: _Engine, nodes: Nodes, k: int, goals: Goals, trail: Floats, lines: Floats) -> int:
-    path, node, point, line = engine.path, _load(engine, nodes, k), trail[0], lines[0]
-    (cutoff, least, tol), outcome, before = goals, UNKNOWN, np.inf
-    _start(engine, node, nodes, k)
+@tight_routine
+def _solve_node(engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals, trail: Floats, lines: Floats) -> int:
+    path, state, point, line, unit = engine.path, engine.path.state, trail[0], lines[0], node.scales.unit
+    (cutoff, least, tol), constant, outcome, before = goals, nodes.constant[k], signed(UNKNOWN), np.inf
+    _fill_voids(path.equations.program, node, nodes.room[k], nodes.is_fixed[k])
+    load(path.equations, engine.assembly)
+    _start(path, node, nodes, k)
     for count in range(_ITERATIONS):
-        if path.state.stage == FACTORED:
+        if state.stage == FACTORED:
             solve_along_tau(path)
-        if path.state.stage >= STALLED or not follow(path, engine.assembly, trail, lines):
+        if state.stage >= STALLED or not follow(path, engine.assembly, trail, lines):
             break
         nodes.iterations[k], fraction = count, _largest_fraction(node, point)
-        primal = nodes.constant[k] + node.scales.unit * line[_OBJECTIVE]
-        dual = nodes.constant[k] + node.scales.unit * line[_BOUND]
-        size = max(abs(primal), abs(primal - nodes.constant[k]), least)
-        gap = max(abs(primal - dual), node.scales.unit * path.state.gap / point[TAU] ** 2)
-        rough = _ROUGH_GAP * min(cutoff - primal, size)
+        primal, dual = constant + unit * line[_OBJECTIVE], constant + unit * line[_BOUND]
+        size = max(abs(primal), abs(primal - constant), least)
+        gap, rough = max(abs(primal - dual), unit * state.gap / point[TAU] ** 2), _ROUGH_GAP * min(cutoff - primal, size)
         is_rough = fraction > _FRACTIONAL and gap <= rough and max(line[_PRIMAL], line[_DUAL]) <= _ROUGH_ERROR
         is_near = line[_ERROR] <= tol or gap <= tol * size
-        is_optimal = is_near and _is_optimal(engine, node, point, tol)
-        if outcome == SOLVED and not (is_optimal and gap < WORTH_GOING_ON * before):
-            break
-        wanted = cutoff if dual >= cutoff else primal - 2 * rough if is_rough else -np.inf
-        wanted, before = primal - _FINE * tol * size if is_near and dual < cutoff else wanted, gap
-        is_reached = False
-        for aim in (wanted, np.inf if point[TAU] < point[KAPPA] and line[_GAIN] > 0 else -np.inf):
-            if aim > -np.inf and nodes.bound[k] < cutoff:
-                is_reached |= _prove(engine, node, point, aim, is_optimal, tol, nodes, k)
+        enough = primal - 2 * rough if is_rough else primal - _FINE * tol * size if is_near else -np.inf
+        _prove(engine, node, cutoff if dual >= cutoff else enough, tol, nodes, k)
+        if point[TAU] < point[KAPPA] and line[_GAIN] > 0 and nodes.bound[k] < cutoff:
+            _prove(engine, node, np.inf, tol, nodes, k)
+        is_known = fraction >= 0 and nodes.bound[k] >= enough > -np.inf
+        is_optimal = is_near and not is_known and nodes.bound[k] < cutoff
+        if is_optimal:
+            _restore(node, point, node.x, node.y)
+            is_optimal = _is_optimal(engine.first, node.problem, node.x, node.y, tol)
+        if is_optimal:
+            _raise_bound(node, _bound(node, engine.heads, point, count < 0, is_optimal, tol), nodes, k)
         if nodes.bound[k] >= cutoff:
             return CLOSED
-        if is_optimal or outcome == UNKNOWN:
-            nodes.objective[k] = primal
-            _store(engine, node, point, nodes, k)
-        if is_optimal:
-            outcome = SOLVED
-        if is_reached and (is_optimal or is_rough):
-            return SOLVED if is_optimal else BOUNDED
-        if is_rough and is_optimal:
-            return SOLVED
-        if outcome == UNKNOWN and path.state.ray == BY_VARIABLES:
+        if outcome == SOLVED and not (is_optimal and gap < WORTH_GOING_ON * before):
             break
-        if outcome == UNKNOWN and path.state.ray == BY_MULTIPLIERS:
-            return SEEMS_EMPTY
+        nodes.objective[k], before = primal, gap
+        outcome = BOUNDED if is_known else SOLVED if is_optimal else UNKNOWN
+        _store(path.equations.program, node, point, nodes, k)
+        if outcome != UNKNOWN and (is_rough or nodes.bound[k] >= enough):
+            break
+        if outcome == UNKNOWN and state.ray != NO_RAY:
+            return SEEMS_EMPTY if state.ray == BY_MULTIPLIERS else UNKNOWN
     return outcome
 
 
@@ -284,4 +286,4 @@ def _solve_nodes(engine: _Engine, nodes: Nodes, goals: Goals, first: int, stride
     trail, lines = np.empty((1, engine.path.vectors.shape[1])), np.empty((1, COLUMNS))
     for k in range(first, len(nodes.state), stride):
         if nodes.state[k] == UNKNOWN:
-            nodes.state[k] = _solve_node(engine, nodes, k, goals, trail, lines)
+            nodes.state[k] = _solve_node(engine, _load(engine, nodes, k), nodes, k, goals, trail, lines)

@@ -3,7 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import EPSILON, Flags, Floats, for_kernels, sums
+from hybridopt.arrays import EPSILON, Flags, Floats, Ints, for_kernels, sums
+from hybridopt.cones.kinds import Kind
+from hybridopt.cones.product import Product
 
 from ..data import ConicData
 from ..nonzeros import nonzeros_of
@@ -49,3 +51,13 @@ def with_fixed(data: ConicData, is_fixed: Flags, x: Floats, tol: float) -> Conic
     b[np.abs(b) <= noise + allowances(data, is_fixed, tol)] = 0.0
     P = data.P[kept][:, kept] if data.P.nnz else sp.csr_array((len(kept), len(kept)))
     return ConicData.of((data.q + data.P @ known)[kept], data.A[:, kept], b, data.cones, P)
+
+
+def with_bounds(data: ConicData, variables: Ints, box: Floats) -> ConicData:
+    """Add a row for each finite upper bound, and then for each finite lower one."""
+    b, signs = np.r_[box[1], -box[0]], np.repeat([1.0, -1.0], len(variables))
+    kept = np.flatnonzero(np.isfinite(b))
+    places = np.arange(len(kept)), np.tile(variables, 2)[kept]
+    A = sp.vstack([data.A, sp.csr_array((signs[kept], places), shape=(len(kept), len(data.q)))], format="csr")
+    cones = Product.joined(data.cones, Product.of([Kind.NONNEGATIVE], [len(kept)]))
+    return ConicData.of(data.q, A, np.r_[data.b, b[kept]], cones, data.P)

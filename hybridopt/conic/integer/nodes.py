@@ -11,8 +11,8 @@ from .heads import Heads
 
 # What is known of a node.
 UNKNOWN = 0
-BOUNDED = 1  # it has a verified bound, and a rough solution that is clearly fractional
-SOLVED = 2  # it has a verified bound, and an accurate solution, which is verified too if no integer is free
+BOUNDED = 1  # it has a verified bound, and a solution that is good enough to split it
+SOLVED = 2  # it has a verified bound, and a solution that the verifier finds optimal
 CLOSED = 3  # its verified bound is beyond the cutoff, or infinite
 SEEMS_EMPTY = 4  # its multipliers seem a certificate, but need sharpening
 
