@@ -21,10 +21,16 @@ def sparse_regression(rng, size):
 
 def portfolio(rng, size):
     """The best return of at most 8 assets, each with a least share, under a bound on the risk."""
-    factors, own, returns = 0.1 * rng.normal(size=(5, size)), rng.uniform(0.05, 0.2, size), rng.uniform(0, 0.2, size)
+    factors, own, returns = (
+        0.1 * rng.normal(size=(5, size)),
+        rng.uniform(0.05, 0.2, size),
+        rng.uniform(0, 0.2, size),
+    )
     x, z = cp.Variable(size), cp.Variable(size, boolean=True)
     risk = cp.norm(cp.hstack([factors @ x, cp.multiply(own, x)]))
-    return cp.Problem(cp.Maximize(returns @ x), [risk <= 0.06, cp.sum(x) == 1, x <= z, x >= 0.02 * z, cp.sum(z) <= 8])
+    return cp.Problem(
+        cp.Maximize(returns @ x), [risk <= 0.06, cp.sum(x) == 1, x <= z, x >= 0.02 * z, cp.sum(z) <= 8]
+    )
 
 
 def facility_location(rng, size):
@@ -45,7 +51,7 @@ def closest_vector(rng, size):
 
 
 def robust_knapsack(rng, size):
-    """Five knapsacks with uncertain weights. It is nearly linear, which suits cutting planes and the simplex method."""
+    """Five knapsacks with uncertain weights. It is nearly linear, which suits the simplex method."""
     weights, z = rng.uniform(10, 100, (5, size)), cp.Variable(size, boolean=True)
     values = weights.mean(axis=0) + rng.uniform(0, 20, size)
     fits = [row @ z + cp.norm(cp.multiply(0.1 * row, z)) <= row.sum() / 2 for row in weights]

@@ -140,7 +140,9 @@ def _integer_conclusion(result: Result, run: Run) -> Conclusion:
         return Conclusion.FAILED
     if run.suspected is not None:
         return Conclusion.SEEMS_UNBOUNDED
-    return Conclusion.NEARLY_OPTIMAL if run.halted is None and result.gap <= math.sqrt(run.tol) else Conclusion.LIMIT
+    return (
+        Conclusion.NEARLY_OPTIMAL if run.halted is None and result.gap <= math.sqrt(run.tol) else Conclusion.LIMIT
+    )
 
 
 def _may_be_infeasible(answer: Answer) -> bool:

@@ -81,7 +81,14 @@ class Conic(ConeProblem):
     sense, constant = 1.0, 0.0  # a file may state the objective as `sense * (the data's) + constant`
 
     def __init__(
-        self, q: ArrayLike, A: Matrix, b: ArrayLike, cones: Iterable[Cone], *, P: Matrix | None = None, integers: ArrayLike | Iterable[int] | None = None
+        self,
+        q: ArrayLike,
+        A: Matrix,
+        b: ArrayLike,
+        cones: Iterable[Cone],
+        *,
+        P: Matrix | None = None,
+        integers: ArrayLike | Iterable[int] | None = None,
     ) -> None:
         from .data import checked_data, product_of
 
@@ -153,7 +160,9 @@ class Conic(ConeProblem):
 
     def __repr__(self) -> str:
         whole = f" ({len(self.integers)} integer)" if self.integers else ""
-        return f"<Conic: {len(self.q)} variables{whole}, {len(self.b)} rows in {len(self.conic.cones.kinds)} cones>"
+        return (
+            f"<Conic: {len(self.q)} variables{whole}, {len(self.b)} rows in {len(self.conic.cones.kinds)} cones>"
+        )
 
 
 def _checked_indices(given: Any, count: int) -> list[int]:
@@ -164,5 +173,7 @@ def _checked_indices(given: Any, count: int) -> list[int]:
         if isinstance(index, bool | np.bool_):
             raise InputError("integers must hold indices, not True and False; numpy.flatnonzero converts a mask")
         if not (isinstance(index, Real) and 0 <= float(index) < count and float(index).is_integer()):
-            raise InputError(f"integers has {index!r}, which is not the index of a variable, from 0 to {count - 1}")
+            raise InputError(
+                f"integers has {index!r}, which is not the index of a variable, from 0 to {count - 1}"
+            )
     return found

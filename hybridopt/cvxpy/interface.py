@@ -75,7 +75,9 @@ def _with_integers(problem: Conic, data: Any) -> Conic:
     booleans, integers = data[settings.BOOL_IDX], data[settings.INT_IDX]
     if not booleans + integers:
         return problem
-    bounded = with_bounds(problem.conic, np.array(booleans, np.int64), np.outer([0.0, 1.0], np.ones(len(booleans))))
+    bounded = with_bounds(
+        problem.conic, np.array(booleans, np.int64), np.outer([0.0, 1.0], np.ones(len(booleans)))
+    )
     return Conic.of(bounded, constant=data[_OFFSET]).with_integers(booleans + integers)
 
 
@@ -150,7 +152,9 @@ class HybridOpt(ConicSolver):
         statistics = {
             settings.SOLVE_TIME: time.perf_counter() - began,
             settings.NUM_ITERS: result.iterations,
-            settings.EXTRA_STATS: result if problem.integers or not problem.conic.lifts else LiftedResult.like(result),
+            settings.EXTRA_STATS: result
+            if problem.integers or not problem.conic.lifts
+            else LiftedResult.like(result),
         }
         if conclusion in (Conclusion.OPTIMAL, Conclusion.NEARLY_OPTIMAL, Conclusion.INFEASIBLE):
             for text in program.reading.doubts(
@@ -167,7 +171,9 @@ class HybridOpt(ConicSolver):
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         status, statistics = solution["status"], solution["attr"]
-        constraints = [] if solution["dual"] is None else inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        constraints = (
+            [] if solution["dual"] is None else inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        )
         duals = utilities.get_dual_values(solution["dual"], utilities.extract_dual_value, constraints)
         duals |= {
             item.id: np.reshape(duals[item.id], item.args[0].shape) for item in filter(_is_stack, constraints)

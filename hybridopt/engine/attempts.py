@@ -59,10 +59,18 @@ def make_attempt(run: Run, keeper: Keeper, problem: Problem, attempt: Attempt) -
         frame = safer
 
 
-def delegate(monitor: Monitor, method: str, start: object = None, watcher: Watcher | None = None, options: Mapping[str, object] | None = None) -> None:
+def delegate(
+    monitor: Monitor,
+    method: str,
+    start: object = None,
+    watcher: Watcher | None = None,
+    options: Mapping[str, object] | None = None,
+) -> None:
     """Run another method on the user's problem with its own presolve, within the same run."""
     problem = monitor.frame.problem
-    make_attempt(monitor.run, monitor.keeper, problem, Attempt(*choose(method, options or {}, problem), start, watcher))
+    make_attempt(
+        monitor.run, monitor.keeper, problem, Attempt(*choose(method, options or {}, problem), start, watcher)
+    )
 
 
 def run_phase(monitor: Monitor, method: str, watcher: Watcher, start: object = None) -> None:

@@ -31,6 +31,9 @@ class Solver(Protocol):
     - `memory(problem) -> float`: the bytes that a solve needs, so that one too large is refused at once.
     - `estimate(problem) -> Estimate | None`: the work of a solve, for `auto`. None if it does not suit.
     - `prepare(data, options, most_work) -> Prepared | None`: the method set up for one pattern, for a `Workspace`.
+    - `prepare_nodes(relaxation, most_work) -> NodeSolver | None`: the same for the nodes of a search.
+    - `takes_integers`: whether it may get a problem with integer variables.
+    - `suits(problem) -> bool`: whether a message should offer it for a problem that it accepts.
     - `form`: the class that it wants each problem as, if it accepts several.
     """
 

@@ -59,6 +59,9 @@ def _sizes(lines: EntryLines, line: int, blocks: int) -> tuple[Ints, int]:
 def _body(lines: EntryLines, line: int, count: int, layout: Layout) -> Entries:
     """Read the matrices: as dense ones if there are just that many numbers and they are not entries."""
     if len(lines.values) - int(lines.starts[line]) != (count + 1) * layout.length:
+        entries = line + np.flatnonzero(np.diff(lines.starts[line:]) == 5)
+        for bad in entries[lines.values[lines.starts[entries]] < -1][:1]:
+            raise lines.error(bad, "a negative matrix marks an indicator constraint; those are not supported")
         return lines.entries(line, range(count + 1), layout)
     with suppress(InputError):
         return lines.entries(line, range(count + 1), layout)

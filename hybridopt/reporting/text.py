@@ -8,7 +8,13 @@ from typing import Any, TextIO
 
 from ..engine.result import Result, Status
 
-_ANSWERED = (Status.OPTIMAL, Status.LOCAL_OPTIMUM, Status.FEASIBLE, Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+_ANSWERED = (
+    Status.OPTIMAL,
+    Status.LOCAL_OPTIMUM,
+    Status.FEASIBLE,
+    Status.PRIMAL_INFEASIBLE,
+    Status.DUAL_INFEASIBLE,
+)
 _MEANINGS = {
     Status.OPTIMAL: "verified to the tolerance",
     Status.LOCAL_OPTIMUM: "the KKT conditions hold; there is no global proof",

@@ -10,7 +10,9 @@ from hybridopt.solver import Monitor, Solver, hookimpl, option
 
 @dataclass(frozen=True)
 class AutoOptions:
-    gap: float | None = option(None, f"with integer variables, the gap of branch; by default {DEFAULT_GAP:g}", below=1)
+    gap: float | None = option(
+        None, f"with integer variables, the gap of branch; by default {DEFAULT_GAP:g}", below=1
+    )
 
     def __post_init__(self) -> None:
         checked_gap(self.gap)

@@ -26,6 +26,9 @@ class Branch:
     presolve = "none"
     takes_integers = True
 
+    def suits(self, problem: ConeProblem) -> bool:
+        return bool(problem.integers)
+
     def solve(self, problem: ConeProblem, options: BranchOptions, monitor: Monitor, start: Any) -> None:
         if not problem.integers:
             monitor.note("branch: there are no integer variables, so auto takes over")

@@ -42,7 +42,9 @@ def solve(monitor: Monitor, gap: float, start: IntegerPoint | None) -> None:
     if search.is_unbounded:
         _settle_unbounded(frame.data, frame.is_integer, monitor, search.incumbent.x)
     elif search.unresolved and not monitor.keeper.is_final:
-        monitor.note(f"{len(search.unresolved)} nodes have no verdict and cannot be split, so they limit the bound")
+        monitor.note(
+            f"{len(search.unresolved)} nodes have no verdict and cannot be split, so they limit the bound"
+        )
 
 
 def _follow(search: Search, monitor: Monitor, most: float = math.inf, is_shown: bool = True) -> None:
@@ -58,12 +60,19 @@ def _follow(search: Search, monitor: Monitor, most: float = math.inf, is_shown: 
         if search.tree.has_been_full and not was_full:
             was_full = True
             monitor.note("the open nodes fill their share of memory, so the search goes on depth first")
-        if search.is_over or search.nodes >= due or best.objective < shown or run.seconds > shown_at + _LINE_SECONDS:
+        if (
+            search.is_over
+            or search.nodes >= due
+            or best.objective < shown
+            or run.seconds > shown_at + _LINE_SECONDS
+        ):
             due, shown, shown_at = _LINE_GROWTH * search.nodes, best.objective, run.seconds
             bound = search.point().bound if is_shown else -math.inf
             figures = (best.objective if is_shown else math.inf), bound
             gap = (figures[0] - bound) / best.scale if best.x is not None else math.inf
-            monitor.report(None, gap, *(value if math.isfinite(value) else math.nan for value in figures), open=search.open)
+            monitor.report(
+                None, gap, *(value if math.isfinite(value) else math.nan for value in figures), open=search.open
+            )
 
 
 def _settle_unbounded(data: ConicData, is_integer: Flags, monitor: Monitor, x: Floats | None) -> None:

@@ -43,7 +43,10 @@ class Incumbent:
         objective = objective_at(self.data, x)
         if objective >= self.objective:
             return True
-        if fraction(x, self._is_integer) or not infeasibility(self.data, self._is_integer, x, self._tol) <= self._tol:
+        if (
+            fraction(x, self._is_integer)
+            or not infeasibility(self.data, self._is_integer, x, self._tol) <= self._tol
+        ):
             return False
         self.x, self.objective, self.scale = x + 0.0, objective, gap_scale(self.data, x, self._constant)
         self.cutoff = min(self.cutoff, objective - max(self._gap * self.scale, (1 - 2 * _STEP_SLACK) * self._step))

@@ -98,12 +98,14 @@ def _without_rows(data: ConicData, dropped: Flags) -> ConicData:
 
 
 def _with_rotated_cones(data: ConicData) -> ConicData:
-    """A product `x^2 <= t z` comes as `(t + z, t - z, 2 x)`. Only as a rotated cone does it show what z = 0 does."""
+    """A product `x^2 <= t z` comes as `(t + z, t - z, 2 x)`. Only a rotated cone shows what z = 0 does."""
     cones = data.cones
     if not len(chosen := np.flatnonzero((cones.kinds == Kind.SECOND_ORDER) & (cones.sizes > 2))):
         return data
     first, second = data.A[cones.starts[chosen]], data.A[cones.starts[chosen] + 1]
-    before, after = (counts_of(a.indptr) + counts_of(b.indptr) for a, b in ((first, second), (first + second, first - second)))
+    before, after = (
+        counts_of(a.indptr) + counts_of(b.indptr) for a, b in ((first, second), (first + second, first - second))
+    )
     if not len(chosen := chosen[after < before]):
         return data
     kinds, turn = cones.kinds.copy(), mixing(len(data.b), cones.starts[chosen])
@@ -145,7 +147,9 @@ def _in_lowest_terms(data: ConicData, is_integer: Flags, tol: float) -> tuple[Co
     if not is_chosen.any():
         return data, True
     whole = np.where(is_whole[data.entry_rows], np.abs(A.data), 0.0).astype(np.int64)
-    divisors[filled] = np.where(is_whole[filled], np.gcd.reduceat(whole, A.indptr[filled]), np.abs(A.data[A.indptr[filled]]))
+    divisors[filled] = np.where(
+        is_whole[filled], np.gcd.reduceat(whole, A.indptr[filled]), np.abs(A.data[A.indptr[filled]])
+    )
     divisors[~is_chosen] = 1.0
     b, slack = data.b / divisors, allowances(data, is_integer, tol) / divisors
     down, up = _whole_part(b, slack), -_whole_part(-b, slack)

@@ -10,7 +10,7 @@ import numpy as np
 from hybridopt.arrays import Flags, Floats
 from hybridopt.conic.integer.fixing import CANCELLED
 from hybridopt.conic.integer.heads import NO_HEAD
-from hybridopt.runtime.jit import inner, kernel, tight_inner, tight_routine
+from hybridopt.runtime.jit import inner, kernel, signed, tight_inner, tight_routine
 
 from .model import Model
 
@@ -64,7 +64,15 @@ def _read_row(model: Model, ranges: Ranges, i: int, sign: float, extra: float) -
     The largest term is summed apart from the others, which it would otherwise swamp in its own variable's bound.
     """
     A, lower, upper = model.A, ranges.lower, ranges.upper
-    constant, fixed, largest, rest, terms, lenience, at_largest = sign * model.b[i], abs(model.b[i]), 0.0, 0.0, 0.0, 0.0, -1
+    constant, fixed, largest, rest, terms, lenience, at_largest = (
+        sign * model.b[i],
+        abs(model.b[i]),
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        -1,
+    )
     for at in range(A.starts[i], A.starts[i + 1]):
         j, a = A.col[at], sign * A.value[at]
         term = a * (lower[j] if a > 0 else upper[j])
@@ -84,7 +92,7 @@ def _read_row(model: Model, ranges: Ranges, i: int, sign: float, extra: float) -
     if most + lenience < 0:
         return -1.0
     for at in range(A.starts[i], A.starts[i + 1]):
-        j, a = np.int64(A.col[at]), sign * A.value[at]
+        j, a = signed(A.col[at]), sign * A.value[at]
         if lower[j] < upper[j] and (at == at_largest or most < np.inf):
             own = room if at == at_largest else most + a * (lower[j] if a > 0 else upper[j])
             _cut(model, ranges, j, a > 0, (own + lenience * model.is_integer[j]) / abs(a))
@@ -128,7 +136,7 @@ def propagate(model: Model, ranges: Ranges) -> bool:
 
 @kernel
 def round_into(model: Model, box: Floats, x: Floats) -> bool:
-    """Fix the integer variables in the box near x, the surest first, and propagate each. Return whether all fit."""
+    """Fix the integer variables near x, the surest first, and propagate each. Return whether all fit."""
     ranges, doubts = ranges_of(model, box), np.empty(len(x))
     saved = np.empty(2 * len(ranges.lower) + len(ranges.most))
     for place, value in enumerate(x):

@@ -86,7 +86,7 @@ class Search:
         nodes, boxes = self._relaxer.solve(batch + trials, Goals(best.cutoff, best.least_objective, self._tol))
         self.nodes, self.steps = self.nodes + len(batch), self.steps + int(nodes.iterations.sum())
         is_leaf = (boxes[:, 0] == boxes[:, 1]).all(axis=1)
-        for k in np.flatnonzero(is_leaf & (nodes.state == SOLVED)):
+        for k in np.flatnonzero(is_leaf & (nodes.state == SOLVED)).tolist():
             if not best.offer(nodes.iterate[k, : len(best.data.q)]):
                 nodes.state[k] = UNKNOWN
         for k in np.flatnonzero((nodes.state == UNKNOWN) | (nodes.state == SEEMS_EMPTY)).tolist():
@@ -95,7 +95,7 @@ class Search:
                 self._look_again(nodes, k, boxes[k], is_leaf[k])
         if batch:
             count = len(batch)
-            self._settle(Nodes(*(part[:count] for part in nodes)), boxes[:count], is_leaf[:count], size)
+            self._settle(Nodes._make(part[:count] for part in nodes), boxes[:count], is_leaf[:count], size)
         self._batch = []
 
     def _fill(self, size: int) -> None:
@@ -175,7 +175,10 @@ class Search:
 
     def _round(self, box: Floats, x: Floats, start: Floats | None) -> None:
         box = box.copy()
-        if round_into(self._relaxer.model, box, np.ascontiguousarray(x)) and (key := box[0].tobytes()) not in self._tried:
+        if (
+            round_into(self._relaxer.model, box, np.ascontiguousarray(x))
+            and (key := box[0].tobytes()) not in self._tried
+        ):
             if len(self._tried) >= _MOST_REMEMBERED:
                 self._tried.clear()
             self._tried.add(key)

@@ -21,7 +21,7 @@ class Node(NamedTuple):
 
 class Tree:
     def __init__(self, capacity: float, prefers_deep: bool) -> None:
-        """`capacity` is the number of nodes that fit in memory. Ties go to the deeper node if it `prefers_deep`."""
+        """`capacity` nodes fit in memory. Ties go to the deeper node if it `prefers_deep`."""
         self._heap: list[tuple[float, int, int, Node]] = []
         self._stack: list[Node] = []
         self._capacity, self._sign, self._numbers = capacity, -1 if prefers_deep else 1, itertools.count()

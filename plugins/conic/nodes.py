@@ -30,7 +30,21 @@ from .loading import Loading, Scales, load_scaled, mix, plan_loading
 from .loop import Follower
 from .newton import balance, solve_along_tau
 from .path import COLUMNS, follow
-from .state import BY_MULTIPLIERS, FACTORED, MEASURED, MOVED, NEW, NO_RAY, OTHER, POINT, RHS, SINGULAR, STALLED, START, Path
+from .state import (
+    BY_MULTIPLIERS,
+    FACTORED,
+    MEASURED,
+    MOVED,
+    NEW,
+    NO_RAY,
+    OTHER,
+    POINT,
+    RHS,
+    SINGULAR,
+    STALLED,
+    START,
+    Path,
+)
 
 _ITERATIONS = 80
 _COLD_SHARE = 0.02  # of the centre, that is added to a parent's iterate
@@ -239,7 +253,9 @@ def _is_optimal(first: Subject, problem: Nonzeros, x: Floats, y: Floats, tol: fl
 
 
 @tight_routine
-def _solve_node(engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals, trail: Floats, lines: Floats) -> int:
+def _solve_node(
+    engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals, trail: Floats, lines: Floats
+) -> int:
     path, state, point, line, unit = engine.path, engine.path.state, trail[0], lines[0], node.scales.unit
     (cutoff, least, tol), constant, outcome, before = goals, nodes.constant[k], signed(UNKNOWN), np.inf
     _fill_voids(path.equations.program, node, nodes.room[k], nodes.is_fixed[k])
@@ -253,7 +269,10 @@ def _solve_node(engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals
         nodes.iterations[k], fraction = count, _largest_fraction(node, point)
         primal, dual = constant + unit * line[_OBJECTIVE], constant + unit * line[_BOUND]
         size = max(abs(primal), abs(primal - constant), least)
-        gap, rough = max(abs(primal - dual), unit * state.gap / point[TAU] ** 2), _ROUGH_GAP * min(cutoff - primal, size)
+        gap, rough = (
+            max(abs(primal - dual), unit * state.gap / point[TAU] ** 2),
+            _ROUGH_GAP * min(cutoff - primal, size),
+        )
         is_rough = fraction > _FRACTIONAL and gap <= rough and max(line[_PRIMAL], line[_DUAL]) <= _ROUGH_ERROR
         is_near = line[_ERROR] <= tol or gap <= tol * size
         enough = primal - 2 * rough if is_rough else primal - _FINE * tol * size if is_near else -np.inf

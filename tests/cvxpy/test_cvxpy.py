@@ -208,12 +208,6 @@ def test_exponential_and_power_cones_match_clarabel(build):
         build().solve(method="ipm")
 
 
-def test_integer_model_is_told_why_not():
-    x = cp.Variable(integer=True)
-    with pytest.raises(cp.SolverError, match="integer or boolean variables make this one nonconvex"):
-        cp.Problem(cp.Minimize(x), [x >= 0.5]).solve(solver=HybridOpt())
-
-
 def test_a_method_means_our_solver():
     problem = mixed()
     problem.solve(method="ipm")

@@ -4,8 +4,8 @@ For any y in the dual cones and any point p, with `r = q + P p + A'y`, each feas
 
     -b'y - p'P p / 2 + sum_j min(r_j lower_j, r_j upper_j).
 
-So y need not be optimal, nor even feasible in the columns that have bounds. A column with no useful bound must have
-no residual beyond rounding. Without q and P, a positive value shows that no x is feasible.
+So y need not be optimal, nor even feasible in the columns that have bounds. A column with no useful bound must
+have no residual beyond rounding. Without q and P, a positive value shows that no x is feasible.
 """
 
 import math

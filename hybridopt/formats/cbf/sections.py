@@ -27,7 +27,10 @@ INDICES = {
     "DCOORD": ("matrix constraint", "row", "column"),
 }
 _OTHERS = ("VER", "OBJSENSE", "POWCONES", "POW*CONES", "PSDVAR", "VAR", "PSDCON", "CON", "OBJBCOORD", "INT")
+_NO_RANK = "rank constraints are not supported; remove this section to solve the relaxation"
 _REFUSED = {
+    "PSDVARRANK1": _NO_RANK,
+    "PSDCONRANK1": _NO_RANK,
     "CHANGE": "a file with a sequence of problems is not supported; keep the part before this line",
 }
 _LEAST_LENGTHS = {"F": 1, "L+": 1, "L-": 1, "L=": 1, "Q": 1, "QR": 2, "SVECPSD": 1, "GMEANABS": 2, "GMEANABS*": 2}

@@ -38,7 +38,9 @@ def _exponents(cone: Cone) -> tuple[float, ...]:
     return tuple(cone.alphas) if isinstance(cone, GeneralisedPower) else ()
 
 
-def write(problem: ConicData, path: PathLike, sense: float = 1.0, constant: float = 0.0, integers: tuple[int, ...] = ()) -> None:
+def write(
+    problem: ConicData, path: PathLike, sense: float = 1.0, constant: float = 0.0, integers: tuple[int, ...] = ()
+) -> None:
     """CBF has no quadratic objective and no Hermitian cone, so those are lifted."""
     problem = Chain(problem, lift_objective).conic
     cones, n = problem.cones, len(problem.q)
