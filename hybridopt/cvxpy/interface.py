@@ -163,8 +163,7 @@ class HybridOpt(ConicSolver):
                 warnings.warn(text, InputWarning, stacklevel=1)
         return {
             "status": conclusion.value,
-            "answer": answer,
-            "value": answer.objective - problem.constant,
+            "answer": answer._replace(objective=answer.objective - problem.constant),
             "dual": None if problem.integers else program.multipliers(result.y),
             "attr": statistics,
         }
@@ -179,7 +178,7 @@ class HybridOpt(ConicSolver):
             item.id: np.reshape(duals[item.id], item.args[0].shape) for item in filter(_is_stack, constraints)
         }
         if status in settings.SOLUTION_PRESENT:
-            value = solution["value"] + inverse_data[settings.OFFSET]
+            value = solution["answer"].objective + inverse_data[settings.OFFSET]
             return Solution(status, value, {inverse_data[self.VAR_ID]: solution["answer"].x}, duals, statistics)
         failure = failure_solution(status, statistics)
         if status == settings.INFEASIBLE:

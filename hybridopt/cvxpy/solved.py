@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..conic.result import PrimalDualResult
 from ..errors import InputError
 from ..modelling import Answer, Conclusion
-from .interface import _SOURCES, HybridOpt
+from .interface import SOURCES, HybridOpt
 from .program import ConeProgram
 
 # Since then, each reduction maps changes of its variables and parameters.
@@ -39,7 +39,7 @@ class Compiled:
     def program_for(self, b: Floats) -> ConeProgram:
         data = self.data
         arrays = data[settings.C], data[settings.A], b, data.get(settings.P)
-        return ConeProgram(*arrays, data[HybridOpt.DIMS], data[_SOURCES], {})
+        return ConeProgram(*arrays, data[HybridOpt.DIMS], data[SOURCES], {})
 
     @property
     def of_solver(self) -> Any:

@@ -60,6 +60,6 @@ def test_a_limit_or_ctrl_c_gives_a_feasible_point_or_an_error(monkeypatch):
 
 
 def test_a_quasiconvex_model():
-    k = cp.Variable(integer=True)
-    cp.Problem(cp.Maximize(cp.sqrt(k) / (k + 3.4)), [k >= 1]).solve(solver=HybridOpt(), qcp=True)
+    k, x = cp.Variable(integer=True), cp.Variable(nonneg=True)
+    cp.Problem(cp.Maximize(cp.sqrt(x) / (x + 3.4)), [k >= 1, x == k]).solve(solver=HybridOpt(), qcp=True)
     assert k.value == 3
