@@ -17,6 +17,7 @@ from hybridopt.conic.newton.sides import choose_sides
 from hybridopt.conic.newton.system import Assembly, factor, load, solve
 from hybridopt.conic.nonzeros import Nonzeros, Triplets
 from hybridopt.conic.repeated.subject import subject_with
+from hybridopt.conic.transforms.equilibrate import Scales
 from hybridopt.conic.transforms.scale import balanced
 from hybridopt.conic.verify.measures import Subject, judge_conic, subject_of
 from hybridopt.engine.monitor import WORTH_GOING_ON
@@ -26,9 +27,8 @@ from hybridopt.runtime.jit import inlined, inner, kernel, signed, tight_inner, t
 from . import ConicOptions
 from .embedding import KAPPA, TAU, Line
 from .estimate import STEPS
-from .loading import Loading, Scales, load_scaled, mix, plan_loading
+from .loading import Loading, load_scaled, mix, plan_loading, restore
 from .loop import Follower
-from .newton import balance, solve_along_tau
 from .path import COLUMNS, follow
 from .state import (
     BY_MULTIPLIERS,
@@ -59,6 +59,9 @@ _ERROR, _OBJECTIVE, _BOUND, _PRIMAL, _DUAL, _GAIN = map(
 )
 
 
+TUNE = np.array([0.02, 0.05, 1e-2, 0.02,0.0])
+
+
 class _Engine(NamedTuple):
     path: Path
     assembly: Assembly
@@ -66,6 +69,9 @@ class _Engine(NamedTuple):
     first: Subject
     heads: Heads
     is_integer: Flags
+    trail: Floats  # one iterate
+    lines: Floats  # and its figures
+    tune: Floats
 
 
 class _Node(NamedTuple):
@@ -93,6 +99,9 @@ class Bounder:
             subject_of(relaxation.pattern),
             relaxation.heads,
             relaxation.is_integer,
+            np.empty((1, follower.path.vectors.shape[1])),
+            np.empty((1, COLUMNS)),
+            TUNE,
         )
 
     def solve(self, nodes: Nodes, goals: Goals, first: int, stride: int) -> None:
@@ -129,7 +138,7 @@ def _fill_voids(program: Program, node: _Node, room: Floats, is_fixed: Flags) ->
 
 
 @tight_routine
-def _start(path: Path, node: _Node, nodes: Nodes, k: int) -> None:
+def _start(path: Path, node: _Node, nodes: Nodes, k: int, _COLD_SHARE: float) -> None:
     """The parent's iterate is too near the boundary, so some of the centre is added (Skajaa, Andersen and Ye)."""
     program, scales, start, centre = path.equations.program, node.scales, path.vectors[START], node.y
     (x, s, z), (old_x, old_s, old_y) = parts(program, start), parts(program, nodes.iterate[k])
@@ -150,12 +159,7 @@ def _start(path: Path, node: _Node, nodes: Nodes, k: int) -> None:
 
 @tight_routine
 def _restore(node: _Node, point: Floats, x: Floats, y: Floats) -> None:
-    scales = node.scales
-    for j in range(len(x)):
-        x[j] = point[j] / point[TAU] * scales.of_col[j]
-    for i in range(len(y)):
-        y[i] = point[len(x) + len(y) + i] / point[TAU] * scales.unit * scales.of_row[i]
-    mix(node.rotated, y)
+    restore(node.rotated, node.scales, point, 1 / point[TAU], 1 / point[TAU], x, y)
 
 
 @tight_routine
@@ -216,16 +220,19 @@ def _prove(engine: _Engine, node: _Node, wanted: float, tol: float, nodes: Nodes
     The factor that a correction needs serves the next iteration too.
     """
     path, moved, is_ray, attempts = engine.path, engine.path.vectors[MOVED], wanted == np.inf, 1
-    copy(path.vectors[POINT], moved)
     for j in range(len(node.x)):
         attempts = _CORRECTIONS + 1 if _is_wide(node.box, j) else attempts
     for attempt in range(attempts):
         if nodes.bound[k] >= wanted:
             return
         if attempt and path.state.stage == MEASURED:
-            path.state.stage = FACTORED if factor(path.equations, engine.assembly, balance(path)) else SINGULAR
+            path.state.pauses = True
+            follow(path, engine.assembly, engine.trail, engine.lines)
+            path.state.pauses = False
         if attempt and path.state.stage != FACTORED:
             return
+        if attempt < 2:
+            copy(path.vectors[POINT], moved)
         if attempt:
             _correct(path, node.box, moved, 1.0 - is_ray)
         _raise_bound(node, _bound(node, engine.heads, moved, is_ray, attempt < 0, tol), nodes, k)
@@ -254,17 +261,16 @@ def _is_optimal(first: Subject, problem: Nonzeros, x: Floats, y: Floats, tol: fl
 
 @tight_routine
 def _solve_node(
-    engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals, trail: Floats, lines: Floats
+    engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals
 ) -> int:
-    path, state, point, line, unit = engine.path, engine.path.state, trail[0], lines[0], node.scales.unit
+    path, state, point, line, unit = engine.path, engine.path.state, engine.trail[0], engine.lines[0], node.scales.unit
     (cutoff, least, tol), constant, outcome, before = goals, nodes.constant[k], signed(UNKNOWN), np.inf
     _fill_voids(path.equations.program, node, nodes.room[k], nodes.is_fixed[k])
     load(path.equations, engine.assembly)
-    _start(path, node, nodes, k)
+    _start(path, node, nodes, k, engine.tune[0])
+    _ROUGH_GAP, _ROUGH_ERROR, _FRACTIONAL = engine.tune[1], engine.tune[2], engine.tune[3]
     for count in range(_ITERATIONS):
-        if state.stage == FACTORED:
-            solve_along_tau(path)
-        if state.stage >= STALLED or not follow(path, engine.assembly, trail, lines):
+        if state.stage >= STALLED or not follow(path, engine.assembly, engine.trail, engine.lines):
             break
         nodes.iterations[k], fraction = count, _largest_fraction(node, point)
         primal, dual = constant + unit * line[_OBJECTIVE], constant + unit * line[_BOUND]
@@ -276,7 +282,7 @@ def _solve_node(
         is_rough = fraction > _FRACTIONAL and gap <= rough and max(line[_PRIMAL], line[_DUAL]) <= _ROUGH_ERROR
         is_near = line[_ERROR] <= tol or gap <= tol * size
         enough = primal - 2 * rough if is_rough else primal - _FINE * tol * size if is_near else -np.inf
-        _prove(engine, node, cutoff if dual >= cutoff else enough, tol, nodes, k)
+        _prove(engine, node, cutoff if dual + engine.tune[4] * (primal - dual) >= cutoff else enough, tol, nodes, k)
         if point[TAU] < point[KAPPA] and line[_GAIN] > 0 and nodes.bound[k] < cutoff:
             _prove(engine, node, np.inf, tol, nodes, k)
         is_known = fraction >= 0 and nodes.bound[k] >= enough > -np.inf
@@ -302,7 +308,6 @@ def _solve_node(
 
 @kernel
 def _solve_nodes(engine: _Engine, nodes: Nodes, goals: Goals, first: int, stride: int) -> None:
-    trail, lines = np.empty((1, engine.path.vectors.shape[1])), np.empty((1, COLUMNS))
     for k in range(first, len(nodes.state), stride):
         if nodes.state[k] == UNKNOWN:
-            nodes.state[k] = _solve_node(engine, _load(engine, nodes, k), nodes, k, goals, trail, lines)
+            nodes.state[k] = _solve_node(engine, _load(engine, nodes, k), nodes, k, goals)
