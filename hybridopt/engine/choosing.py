@@ -22,11 +22,15 @@ def wants_presolve(method: str, options: Mapping[str, object]) -> bool:
     return option_tools.build(_Switch, {"presolve": options["presolve"]}, method).presolve
 
 
+def _is_worth_naming(solver: Solver, problem: Problem) -> bool:
+    return not problem.refusal(solver) and (not hasattr(solver, "suits") or solver.suits(problem))
+
+
 def choose(method: str, options: Mapping[str, object], problem: Problem | None = None) -> tuple[Solver, object]:
     """Return a method and its validated options, and check that it solves `problem`."""
     solver = registry.find(method)
     if problem is not None and (cause := problem.refusal(solver)):
-        able = [name for name, other in registry.methods().items() if not problem.refusal(other)]
+        able = [name for name, other in registry.methods().items() if _is_worth_naming(other, problem)]
         raise InputError(f"{method} {cause}; use {' or '.join(able)}")
     if not hasattr(solver.options, "presolve"):
         wants_presolve(method, options)

@@ -32,7 +32,10 @@ def _cells(line: Iteration) -> dict[str, str]:
 
     cells = {"iter": f"{line.number:4}", "objective": f"{objective(line.objective):>14}"}
     cells |= {"dual": f"{objective(line.dual_objective):>14}", "error": f"{line.error:7.1e}"}
-    cells |= {safe(name).replace("_", " "): f"{brief(name, value):>{7 if name in _SHARES else 8}}" for name, value in line.values.items()}
+    cells |= {
+        safe(name).replace("_", " "): f"{brief(name, value):>{7 if name in _SHARES else 8}}"
+        for name, value in line.values.items()
+    }
     headings = _HEADINGS.get(line.phase, {})
     return {headings.get(name, name): cell for name, cell in cells.items()} | {"time": f"{line.seconds:6.2f}"}
 

@@ -41,7 +41,7 @@ def solve(monitor: Monitor, gap: float, start: IntegerPoint | None) -> None:
         monitor.check(replace(search.point(), x=start.x))
     if search.is_unbounded:
         _settle_unbounded(frame.data, frame.is_integer, monitor, search.incumbent.x)
-    elif search.unresolved and not monitor.keeper.is_final:
+    elif search.unresolved and not monitor.finished:
         monitor.note(
             f"{len(search.unresolved)} nodes have no verdict and cannot be split, so they limit the bound"
         )

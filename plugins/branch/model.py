@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from hybridopt.arrays import Flags, Floats, Ints, counts_of
+from hybridopt.arrays import Flags, Floats, Ints, counts_of, pointers, sums
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.conic.data import ConicData
@@ -93,8 +93,10 @@ def _pattern_of(data: ConicData, is_integer: Flags) -> tuple[ConicData, Flags]:
 
 
 def _without_rows(data: ConicData, dropped: Flags) -> ConicData:
-    kept = np.flatnonzero(~dropped)
-    return ConicData.of(data.q, data.A[kept], data.b[kept], data.cones.without_rows(dropped), data.P)
+    A, b, is_kept = data.A, data.b[~dropped], ~dropped[data.entry_rows]
+    parts = A.data[is_kept], A.indices[is_kept], pointers(counts_of(A.indptr)[~dropped])
+    A = sp.csr_array(parts, shape=(len(b), len(data.q)))
+    return ConicData.of(data.q, A, b, data.cones.without_rows(dropped), data.P)
 
 
 def _with_rotated_cones(data: ConicData) -> ConicData:
@@ -141,7 +143,7 @@ def _in_lowest_terms(data: ConicData, is_integer: Flags, tol: float) -> tuple[Co
     Also return whether every equality among them can hold.
     """
     A, counts = data.A, counts_of(data.A.indptr)
-    is_whole = has_whole_coefficients(data) & (data.magnitudes @ np.ones(len(data.q)) < _EXACT)
+    is_whole = has_whole_coefficients(data) & (sums(data.entry_rows, np.abs(A.data), len(data.b)) < _EXACT)
     is_chosen = has_only(data, is_integer) & (counts > 0) & (is_whole | (counts == 1))
     divisors, filled = np.ones(len(data.b)), np.flatnonzero(counts)
     if not is_chosen.any():

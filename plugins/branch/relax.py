@@ -1,6 +1,7 @@
 """Solving nodes: a round of them in compiled code on all cores, and with presolve those that this leaves open."""
 
 import math
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from .tree import Node
 _METHOD = "conic"
 _MOST_WORK = 2e10  # operations of a node; a longer solve needs Ctrl-C, and has use for all cores by itself
 _SHARED_FROM = 1e7  # operations of a round, from which threads repay their start
+_BLAS_WAKES_FROM = 1e8  # operations of a node, below which BLAS starts no threads of itself
 _AIM = 0.01  # of the tolerance, towards which a solve goes on
 
 
@@ -66,7 +68,7 @@ class Relaxer:
             if self._solvers:
                 self._solvers[part].solve(nodes, goals, part, parts)
 
-        with threads.limit_blas(1):
+        with threads.limit_blas(1) if self.work > _BLAS_WAKES_FROM else nullcontext():
             threads.share(solve_part, parts)
         return nodes, boxes
 

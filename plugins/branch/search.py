@@ -23,9 +23,9 @@ from .relax import Relaxer
 from .splitting import PseudoCosts
 from .tree import Node, Tree
 
-_LEAST_ROUND = 2  # nodes
+_LEAST_ROUND = 8  # nodes
 _MOST_ROUND = 96
-_ROUND_SHARE = 0.125  # of the nodes so far; a larger round would often choose before it knows enough
+_ROUND_SHARE = 0.25  # of the nodes so far; a larger round would often choose before it knows enough
 _ROUND_WORK = 1e10  # operations, after which the clock and Ctrl-C get a look
 _HEURISTIC_SHARE = 0.06  # of a round, for dives and again for rounded points
 _UP_FROM = 0.3  # a fraction from which a dive goes up, which tends to fix more
@@ -79,7 +79,7 @@ class Search:
     def advance(self, most: float = math.inf) -> None:
         """Solve one round, of at most so many nodes."""
         size = min(max(_ROUND_SHARE * self.nodes, _LEAST_ROUND), _MOST_ROUND, _ROUND_WORK / self._relaxer.work)
-        self._fill(int(min(max(size, 1), most)))
+        self._fill(int(min(max(size, 2), most)))
         batch, trials, self._trials, best = self._batch, self._trials, [], self.incumbent
         if not batch + trials:
             return

@@ -14,7 +14,7 @@ from hybridopt.conic.integer.heads import Heads
 from hybridopt.conic.integer.nodes import BOUNDED, CLOSED, SEEMS_EMPTY, SOLVED, UNKNOWN, Goals, Nodes, Relaxation
 from hybridopt.conic.newton.program import Program, multiply, parts
 from hybridopt.conic.newton.sides import choose_sides
-from hybridopt.conic.newton.system import Assembly, factor, load, solve
+from hybridopt.conic.newton.system import Assembly, load, solve
 from hybridopt.conic.nonzeros import Nonzeros, Triplets
 from hybridopt.conic.repeated.subject import subject_with
 from hybridopt.conic.transforms.equilibrate import Scales
@@ -40,26 +40,23 @@ from .state import (
     OTHER,
     POINT,
     RHS,
-    SINGULAR,
     STALLED,
     START,
     Path,
 )
 
 _ITERATIONS = 80
-_COLD_SHARE = 0.02  # of the centre, that is added to a parent's iterate
+_COLD_SHARE = 0.04  # of the centre, that is added to a parent's iterate
 _ROUGH_GAP = 0.05  # of the way to the cutoff: a gap at which a fractional node is known well enough to split
 _ROUGH_ERROR = 1e-2  # and its residuals
 _FRACTIONAL = 0.02  # a distance from a whole number that a rough solution shows reliably
 _FINE = 0.01  # of the tolerance: the gap to go on towards when a node may hold the optimum
 _NARROW = 100.0  # an integer variable's range, up to which its residual costs the bound little
+_ITERATE, _OPTIMUM, _RAY = range(3)  # what a bound is sought from
 _CORRECTIONS = 2  # the second takes out the rounding of the first
 _ERROR, _OBJECTIVE, _BOUND, _PRIMAL, _DUAL, _GAIN = map(
     Line._fields.index, ("error", "objective", "dual_objective", "primal_error", "dual_error", "gain")
 )
-
-
-TUNE = np.array([0.02, 0.05, 1e-2, 0.02,0.0])
 
 
 class _Engine(NamedTuple):
@@ -71,7 +68,6 @@ class _Engine(NamedTuple):
     is_integer: Flags
     trail: Floats  # one iterate
     lines: Floats  # and its figures
-    tune: Floats
 
 
 class _Node(NamedTuple):
@@ -101,7 +97,6 @@ class Bounder:
             relaxation.is_integer,
             np.empty((1, follower.path.vectors.shape[1])),
             np.empty((1, COLUMNS)),
-            TUNE,
         )
 
     def solve(self, nodes: Nodes, goals: Goals, first: int, stride: int) -> None:
@@ -138,7 +133,7 @@ def _fill_voids(program: Program, node: _Node, room: Floats, is_fixed: Flags) ->
 
 
 @tight_routine
-def _start(path: Path, node: _Node, nodes: Nodes, k: int, _COLD_SHARE: float) -> None:
+def _start(path: Path, node: _Node, nodes: Nodes, k: int) -> None:
     """The parent's iterate is too near the boundary, so some of the centre is added (Skajaa, Andersen and Ye)."""
     program, scales, start, centre = path.equations.program, node.scales, path.vectors[START], node.y
     (x, s, z), (old_x, old_s, old_y) = parts(program, start), parts(program, nodes.iterate[k])
@@ -194,16 +189,16 @@ def _is_wide(box: Box, j: int) -> bool:
 
 
 @tight_routine
-def _bound(node: _Node, heads: Heads, point: Floats, is_ray: bool, is_optimal: bool, tol: float) -> float:
+def _bound(node: _Node, heads: Heads, point: Floats, kind: int, tol: float) -> float:
     """The box stands in for the rows of the integer variables' bounds, with the best multipliers."""
     _restore(node, point, node.x, node.y)
     last = len(node.y)
     for is_integer in node.box.is_integer:
         if is_integer:
             node.y[last - 1], node.y[last - 2], last = 0.0, 0.0, last - 2
-    if is_ray:
+    if kind == _RAY:
         return np.inf if proves_empty(node.problem, heads, node.box, node.y, tol) else -np.inf
-    return proved_bound(node.problem, heads, node.box, node.x, node.y, is_optimal, node.slopes)
+    return proved_bound(node.problem, heads, node.box, node.x, node.y, kind == _OPTIMUM, node.slopes)
 
 
 @tight_inner
@@ -231,11 +226,11 @@ def _prove(engine: _Engine, node: _Node, wanted: float, tol: float, nodes: Nodes
             path.state.pauses = False
         if attempt and path.state.stage != FACTORED:
             return
-        if attempt < 2:
+        if attempt < 2:  # the factorisation has used this vector
             copy(path.vectors[POINT], moved)
         if attempt:
             _correct(path, node.box, moved, 1.0 - is_ray)
-        _raise_bound(node, _bound(node, engine.heads, moved, is_ray, attempt < 0, tol), nodes, k)
+        _raise_bound(node, _bound(node, engine.heads, moved, _RAY if is_ray else _ITERATE, tol), nodes, k)
 
 
 @tight_routine
@@ -260,15 +255,18 @@ def _is_optimal(first: Subject, problem: Nonzeros, x: Floats, y: Floats, tol: fl
 
 
 @tight_routine
-def _solve_node(
-    engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals
-) -> int:
-    path, state, point, line, unit = engine.path, engine.path.state, engine.trail[0], engine.lines[0], node.scales.unit
+def _solve_node(engine: _Engine, node: _Node, nodes: Nodes, k: int, goals: Goals) -> int:
+    path, state, point, line, unit = (
+        engine.path,
+        engine.path.state,
+        engine.trail[0],
+        engine.lines[0],
+        node.scales.unit,
+    )
     (cutoff, least, tol), constant, outcome, before = goals, nodes.constant[k], signed(UNKNOWN), np.inf
     _fill_voids(path.equations.program, node, nodes.room[k], nodes.is_fixed[k])
     load(path.equations, engine.assembly)
-    _start(path, node, nodes, k, engine.tune[0])
-    _ROUGH_GAP, _ROUGH_ERROR, _FRACTIONAL = engine.tune[1], engine.tune[2], engine.tune[3]
+    _start(path, node, nodes, k)
     for count in range(_ITERATIONS):
         if state.stage >= STALLED or not follow(path, engine.assembly, engine.trail, engine.lines):
             break
@@ -282,7 +280,7 @@ def _solve_node(
         is_rough = fraction > _FRACTIONAL and gap <= rough and max(line[_PRIMAL], line[_DUAL]) <= _ROUGH_ERROR
         is_near = line[_ERROR] <= tol or gap <= tol * size
         enough = primal - 2 * rough if is_rough else primal - _FINE * tol * size if is_near else -np.inf
-        _prove(engine, node, cutoff if dual + engine.tune[4] * (primal - dual) >= cutoff else enough, tol, nodes, k)
+        _prove(engine, node, cutoff if (primal + dual) / 2 >= cutoff else enough, tol, nodes, k)
         if point[TAU] < point[KAPPA] and line[_GAIN] > 0 and nodes.bound[k] < cutoff:
             _prove(engine, node, np.inf, tol, nodes, k)
         is_known = fraction >= 0 and nodes.bound[k] >= enough > -np.inf
@@ -291,7 +289,7 @@ def _solve_node(
             _restore(node, point, node.x, node.y)
             is_optimal = _is_optimal(engine.first, node.problem, node.x, node.y, tol)
         if is_optimal:
-            _raise_bound(node, _bound(node, engine.heads, point, count < 0, is_optimal, tol), nodes, k)
+            _raise_bound(node, _bound(node, engine.heads, point, signed(_OPTIMUM), tol), nodes, k)
         if nodes.bound[k] >= cutoff:
             return CLOSED
         if outcome == SOLVED and not (is_optimal and gap < WORTH_GOING_ON * before):

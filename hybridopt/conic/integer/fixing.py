@@ -40,15 +40,17 @@ def objective_at(data: ConicData, x: Floats) -> float:
     return float(x @ (data.q + data.P @ x / 2))
 
 
-def with_fixed(data: ConicData, is_fixed: Flags, x: Floats, tol: float) -> ConicData:
-    """Return the problem in the other variables, without the objective's constant.
+def constants_with(data: ConicData, is_fixed: Flags, x: Floats, tol: float) -> Floats:
+    """Return b less the fixed variables' terms. A big-M row then has only what is left, so M excuses no miss."""
+    known, A = np.where(is_fixed, x, 0.0), nonzeros_of(data).A
+    b = exact_product(for_kernels(data.b), A, -known)
+    noise = CANCELLED * (np.abs(data.b) + sums(A.row, np.abs(A.value * known[A.col]), len(b)))
+    return np.where(np.abs(b) <= noise + allowances(data, is_fixed, tol), 0.0, b)
 
-    A big-M row then has only the terms that are left, so that M excuses no miss.
-    """
-    known, kept = np.where(is_fixed, x, 0.0), np.flatnonzero(~is_fixed)
-    b = exact_product(for_kernels(data.b), nonzeros_of(data).A, -known)
-    noise = CANCELLED * (np.abs(data.b) + data.magnitudes @ np.abs(known))
-    b[np.abs(b) <= noise + allowances(data, is_fixed, tol)] = 0.0
+
+def with_fixed(data: ConicData, is_fixed: Flags, x: Floats, tol: float) -> ConicData:
+    """Return the problem in the other variables, without the objective's constant."""
+    known, kept, b = np.where(is_fixed, x, 0.0), np.flatnonzero(~is_fixed), constants_with(data, is_fixed, x, tol)
     P = data.P[kept][:, kept] if data.P.nnz else sp.csr_array((len(kept), len(kept)))
     return ConicData.of((data.q + data.P @ known)[kept], data.A[:, kept], b, data.cones, P)
 
@@ -57,7 +59,8 @@ def with_bounds(data: ConicData, variables: Ints, box: Floats) -> ConicData:
     """Add a row for each finite upper bound, and then for each finite lower one."""
     b, signs = np.r_[box[1], -box[0]], np.repeat([1.0, -1.0], len(variables))
     kept = np.flatnonzero(np.isfinite(b))
-    places = np.arange(len(kept)), np.tile(variables, 2)[kept]
-    A = sp.vstack([data.A, sp.csr_array((signs[kept], places), shape=(len(kept), len(data.q)))], format="csr")
+    old, starts = data.A, data.A.nnz + 1 + np.arange(len(kept))
+    parts = (old.data, signs[kept]), (old.indices, np.tile(variables, 2)[kept]), (old.indptr, starts)
+    A = sp.csr_array(tuple(map(np.concatenate, parts)), shape=(len(data.b) + len(kept), len(data.q)))
     cones = Product.joined(data.cones, Product.of([Kind.NONNEGATIVE], [len(kept)]))
     return ConicData.of(data.q, A, np.r_[data.b, b[kept]], cones, data.P)

@@ -8,11 +8,13 @@ from hybridopt.arrays import Flags, Floats
 from hybridopt.engine.result import Status
 
 from ..data import ConicData
-from ..natural import natural_units
+from ..natural import fit_units, natural_units
+from ..nonzeros import Triplets, nonzeros_of
 from ..point import ConicPoint
-from ..verify.point import verify_point
+from ..rotated_view import rotated_view, with_values
+from ..verify.measures import Subject, judge_conic
 from ..verify.ray import proved
-from .fixing import objective_at, with_fixed
+from .fixing import constants_with, objective_at
 
 _SMALL = 1e-2  # of its terms or its unit: an objective below this counts as zero in the gap
 
@@ -26,8 +28,16 @@ def infeasibility(data: ConicData, is_integer: Flags, x: Floats, tol: float) -> 
     """Return the error of the other variables, in the problem that has these values of the integer ones."""
     if not np.isfinite(x).all():
         return math.inf
-    rest = with_fixed(data, is_integer, x, tol).without_objective()
-    return verify_point(rest, ConicPoint(x[~is_integer], np.zeros(len(data.b))), tol).error
+    whole, view = nonzeros_of(data), rotated_view(data)
+    A, P = (
+        Triplets(*(part[~is_integer[whole.A.col]] for part in whole.A)),
+        Triplets(*(part[:0] for part in whole.P)),
+    )
+    rest = whole._replace(A=A, b=constants_with(data, is_integer, x, tol), P=P, q=np.zeros(len(x)))
+    view = rest if view is whole else with_values(view, rest)
+    subject = Subject(rest, view, fit_units(view))
+    error = judge_conic(subject, np.where(is_integer, 0.0, x), np.zeros(len(data.b)), tol).error
+    return math.inf if math.isnan(error) else error
 
 
 def least_objective(data: ConicData) -> float:
