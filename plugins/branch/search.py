@@ -48,7 +48,7 @@ class Search:
         self._costs = PseudoCosts(peaks(data.A.indices, np.abs(data.A.data), len(data.q))[is_integer] + 1e-300)
         self._dives: list[Node] = [Node(-math.inf, relaxer.root)]
         self._trials: list[Node] = []  # rounded points, which are no part of the tree
-        self._tried: set[bytes] = set()
+        self._tried: set[int] = set()  # their hashes
         self._batch: list[Node] = []  # what a round has taken and not yet settled
         self._closed = math.inf  # the least bound of what has been closed
         self.unresolved: list[float] = []  # the bounds of nodes with no verdict that could not be split
@@ -177,7 +177,7 @@ class Search:
         box = box.copy()
         if (
             round_into(self._relaxer.model, box, np.ascontiguousarray(x))
-            and (key := box[0].tobytes()) not in self._tried
+            and (key := hash(box[0].tobytes())) not in self._tried
         ):
             if len(self._tried) >= _MOST_REMEMBERED:
                 self._tried.clear()

@@ -188,7 +188,7 @@ def _is_wide(box: Box, j: int) -> bool:
     return box.upper[j] - box.lower[j] > _NARROW * box.is_integer[j]
 
 
-@tight_routine
+@inner
 def _bound(node: _Node, heads: Heads, point: Floats, kind: int, tol: float) -> float:
     """The box stands in for the rows of the integer variables' bounds, with the best multipliers."""
     _restore(node, point, node.x, node.y)
