@@ -155,6 +155,38 @@ def _workspace() -> None:
         workspace.solve_many(q=[[2, 1, 0], [0, 1, 1]])
 
 
+def _integers() -> None:
+    from . import cones
+    from .conic.problem import Conic
+
+    _solve(Conic([-1, -1], [[0, 0], [-1, 0], [0, -1]], [2.5, 0, 0], [cones.SecondOrder(3)], integers=[0]), "auto")
+
+
+def _entrywise() -> None:
+    """A nonnegative matrix variable with fixed row sums, and enough equal entries for them to be eliminated."""
+    import numpy as np
+    import scipy.sparse as sp
+
+    from . import cones
+    from .conic.problem import Conic
+
+    cone = cones.PSD(32)
+    n, unit = cone.length, sp.eye_array(cone.length, format="csr")
+    row_sums = np.array([cone.pack(np.add.outer(row, row) / 2) for row in np.eye(32)])
+    A = sp.vstack([sp.csr_array(row_sums), unit[[1, 3]] - unit[[4, 6]], -unit, -unit])
+    product, q = [cones.Zero(34), cones.Nonnegative(n), cone], np.random.default_rng(0).standard_normal(n)
+    for method in ("blockdecomp", "conic"):
+        _solve(Conic(q, A, np.r_[np.ones(32), np.zeros(2 + 2 * n)], product), method, tol=1e-2)
+
+
+def _bounds() -> None:
+    from .analysis.bounds.certify import certify
+    from .engine.pipeline import solve
+    from .models import random_sdp
+
+    certify(solve(random_sdp(5, 4)))
+
+
 def _nonlinear() -> None:
     import numpy as np
 
@@ -190,6 +222,9 @@ JOBS: dict[str, Callable[[], None]] = {
     "small": _small_models,
     "schur": _large_schur_blocks,
     "workspace": _workspace,
+    "integers": _integers,
+    "entrywise": _entrywise,
+    "bounds": _bounds,
 }
 
 

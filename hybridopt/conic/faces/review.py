@@ -16,6 +16,7 @@ from hybridopt.engine.result import Iteration, Status
 
 from ..point import ConicPoint
 from ..sdp.data import SDPData
+from ..sdp.structure.binaries import has_only_binaries
 from ..sdp.structure.spheres import has_diagonal_interior
 from ..statement import Statement
 from ..verdict import ConicVerdict, Doubt
@@ -73,6 +74,8 @@ def _may_be_huge(problem: Statement, verdict: ConicVerdict, side: Side, run: Run
     from .interior import has_plain_interior, interior_problem, is_nearly_exact
 
     if side is Side.PRIMAL and has_plain_interior(problem.stated):
+        return True
+    if side is Side.PRIMAL and isinstance(problem.stated, SDPData) and has_only_binaries(problem.stated):
         return True
     if side is Side.DUAL and isinstance(problem.stated, SDPData) and has_diagonal_interior(problem.stated):
         return True
