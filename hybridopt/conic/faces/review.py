@@ -73,11 +73,12 @@ def _may_be_huge(problem: Statement, verdict: ConicVerdict, side: Side, run: Run
     from ..transforms.to_conic import conic_form  # SciPy's sparse module is slow to import
     from .interior import has_plain_interior, interior_problem, is_nearly_exact
 
-    if side is Side.PRIMAL and has_plain_interior(problem.stated):
+    data = problem.stated
+    if side is Side.PRIMAL and (
+        has_plain_interior(data) or (isinstance(data, SDPData) and has_only_binaries(data))
+    ):
         return True
-    if side is Side.PRIMAL and isinstance(problem.stated, SDPData) and has_only_binaries(problem.stated):
-        return True
-    if side is Side.DUAL and isinstance(problem.stated, SDPData) and has_diagonal_interior(problem.stated):
+    if side is Side.DUAL and isinstance(data, SDPData) and has_diagonal_interior(data):
         return True
     form = conic_form(problem.stated)
     point = form.reduce(verdict.point)
