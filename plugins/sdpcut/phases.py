@@ -34,6 +34,7 @@ _FURTHEST = 1e5  # and by at most this multiple; more shows a matrix that is def
 _EXACT_FROM = 5.0  # tolerances: the error from which the next dual point may be the answer
 
 _BEYOND_USE = 1e-3  # a relative gap this far below the tolerance shows that rounding, not the gap, is what is left
+_IN_VAIN = 0.05  # so does an estimate that has fallen to this share since the best verified point
 _RARER = 1.5  # a refused ray costs many iterations, so the gaps between offers grow by this factor
 _LANDMARK_SPACING = 0.1  # of the estimated error, between the points that are remembered
 _SETTLED = 1e-6  # of how far outside the region must be: a gap from which no better proof will come
@@ -151,14 +152,15 @@ def _minimise(
             if monitor.finished or not mark.error < monitor.best_error:
                 break
             with suppress(NumericalError):
-                monitor.check(mark.point)
+                if mark.error > monitor.tol:  # the others were verified when they were reported
+                    monitor.check(mark.point)
 
 
 def _report_states(
     barrier: Barrier, first: Floats, options: SDPCutOptions, monitor: Monitor, rays: RayWatch
 ) -> Iterator[_Landmark]:
     """Report each iterate, and yield it."""
-    units = barrier.units
+    units, best, error_at_best = barrier.units, monitor.best_error, 0.0
     for x, objective, bound, cut, decrement in _states(barrier, first, options, monitor):
         rays.watch_variables(x, objective, rays.constant_size)
         error, lower, spent = math.inf, math.nan, False
@@ -173,6 +175,10 @@ def _report_states(
         point = partial(dual_point, barrier, x, bound)
         yield _Landmark(error, point, x, barrier.radius)
         if monitor.report(point, error, objective, lower, **values) or spent:
+            return
+        if monitor.best_error < best:
+            best, error_at_best = monitor.best_error, error
+        elif error < _IN_VAIN * error_at_best:
             return
 
 
