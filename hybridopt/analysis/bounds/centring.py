@@ -31,9 +31,10 @@ def centred(problem: ConicData, point: ConicPoint, gap: float) -> Iterator[Conic
         for part in parts:
             part.move_to(y[part.rows] - s[part.rows])
             s[part.rows], y[part.rows] = part.central(mu)
-        system.factor_at(s, y)
-        for _ in range(1 + _REFINEMENTS):
-            x, s, y = _stepped(system, data, x, s, y)
+        with system.thread_policy():
+            system.factor_at(s, y)
+            for _ in range(1 + _REFINEMENTS):
+                x, s, y = _stepped(system, data, x, s, y)
         yield ConicPoint(x * balanced.variables, balanced.users_multiplier(y.copy()))
 
 

@@ -10,11 +10,14 @@ import numpy as np
 from hybridopt.arrays import EPSILON, Floats, Ints, sums
 from hybridopt.blocks.elimination import Elimination, plan_elimination
 from hybridopt.blocks.layout import Layout
-from hybridopt.runtime import memory
+from hybridopt.runtime import memory, threads
 
 from .intervals import Box, Unproved, above
 
 _ROOM_SHARE = 0.5  # of the free memory
+
+# A proof is a few factorisations, mostly small, on which BLAS's threads cost more than they save.
+on_one_thread = threads.limit_blas(1)
 
 
 def margin(order: int | Ints, trace: float | Floats) -> float | Floats:
@@ -28,6 +31,7 @@ def planned(layout: Layout, row: Ints, col: Ints, value: Floats) -> Elimination:
     return plan
 
 
+@on_one_thread
 def is_semidefinite(orders: Ints, row: Ints, col: Ints, entries: Box) -> bool:
     """Whether it is proved that every block-diagonal matrix in the box is definite, but for rows of zeros.
 

@@ -27,7 +27,7 @@ from hybridopt.arrays import (
 )
 from hybridopt.blocks.layout import Layout
 
-from .definite import margin, planned
+from .definite import margin, on_one_thread, planned
 from .intervals import ONE, TINY, Box, Linear, Unproved, above, product_above
 from .rational import Eliminator, exact_row, twins
 
@@ -53,6 +53,7 @@ def levels(matrix: Linear, sizes: Floats) -> Floats:
 class Equations:
     """`matrix @ (z, 1) = 0`. Each unknown moves in proportion to its weight, and is zero if that is."""
 
+    @on_one_thread
     def __init__(self, matrix: Linear, weights: Floats) -> None:
         self._count, self._exponents, self._is_fixed = len(weights), np.frexp(weights)[1], ~(weights > 0)
         self.needs_stored_data = False  # whether a dependence rests on entries that have an error

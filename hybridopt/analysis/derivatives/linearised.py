@@ -122,10 +122,11 @@ class Linearised:
             data = ConicData.of(data.q, self._turn @ data.A, data.b, data.cones._replace(kinds=kinds), data.P)
         if self._system is None or self._turn is not None:
             self._system = NewtonSystem(data, choose_sides(data))
-        try:
-            self._system.factor_at(s, y)
-        except NumericalError:  # the eigenvalues span more digits than there are
-            self._system.factor_at_centre()
+        with self._system.thread_policy():
+            try:
+                self._system.factor_at(s, y)
+            except NumericalError:  # the eigenvalues span more digits than there are
+                self._system.factor_at_centre()
 
     def has_kink(self, resolution: float) -> bool:
         return any(part.has_kink(resolution) for part in self._parts)
@@ -145,7 +146,8 @@ class Linearised:
         """Solve with the factor, whose equations are regular even if ours are not."""
         assert self._system is not None
         first, second, turn = right[: self._n], right[self._n :], self._turn
-        dx, ds, dy = self._system.solve(first, second if turn is None else turn @ second, np.zeros(len(second)))
+        with self._system.thread_policy():
+            dx, ds, dy = self._system.solve(first, second if turn is None else turn @ second, 0 * second)
         return np.append(dx, dy - ds if turn is None else (dy - ds) @ turn)
 
     def solve(self, right: Floats, accuracy: float) -> Solution:
