@@ -99,6 +99,17 @@ def test_the_exact_solution_of_equations_is_within_reach(seed, angle):
         assert np.all(abs(solution - exact(z)) <= exact(equations.reach(Box.of(z))))
 
 
+def test_an_unknown_that_is_in_every_equation():
+    """`z[k] + z[n] = k` and `3 z[n] = 1`."""
+    n, each = 600, np.arange(600)
+    row, col = np.r_[each, each, each, n, n], np.r_[each, [n] * n, [n + 1] * n, n, n + 1]
+    equations = Equations(Linear.exact(row, col, np.r_[np.ones(2 * n), -each, 3, -1], n + 1), np.ones(n + 1))
+    solution = np.append(exact(1.0 * each) - Fraction(1, 3), Fraction(1, 3))
+    for z in (np.zeros(n + 1), equations.polished(np.zeros(n + 1))):
+        assert np.all(abs(solution - exact(z)) <= exact(reach := equations.reach(Box.of(z))))
+    assert reach.max() < 1e-8 and equations._gram.nnz == n + 1
+
+
 @given(SEEDS, st.booleans(), st.booleans(), st.sampled_from([0, 2]), st.sampled_from([0, 20]))
 def test_an_sdp_in_either_form(seed, is_standard, is_complex, equalities, spread):
     data = exact_sdp(seed, equalities=equalities, is_complex=is_complex, spread=spread)

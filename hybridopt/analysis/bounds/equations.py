@@ -33,12 +33,13 @@ from .rational import Eliminator, exact_row, twins
 
 _DENSE = 0.03  # the share of products of entries in a Gram matrix's dense work, from which BLAS is faster
 _LONG_COLUMN = 100  # times the nonzeros; an unknown that fills more of the Gram matrix moves only if it must
+_RELUCTANCE = 14  # bits by which the weight of such an unknown is lowered, and which the bound may lose
 _INVERSE_STEPS = 3  # towards the least eigenvalue
 _SHARES_TRIED = (0.25, 1e-3)  # of that estimate
 _DEPENDENT = 1e-11  # a pivot of the Gram matrix that is taken for zero
 _IN_SUPPORT = 1e-10  # of the largest weight in a combination
 _MOST_LINKED = 5000  # rows in one dense search for dependence
-_POLISH_STEPS = 3
+_POLISH_STEPS = 4
 _POLISHED = 4 * EPSILON  # a scaled residual that is the rounding of the point
 
 
@@ -55,14 +56,16 @@ class Equations:
 
     @on_one_thread
     def __init__(self, matrix: Linear, weights: Floats) -> None:
-        self._count, self._exponents, self._is_fixed = len(weights), np.frexp(weights)[1], ~(weights > 0)
+        self._count, self._is_fixed, exponents = len(weights), ~(weights > 0), np.frexp(weights)[1]
         self.needs_stored_data = False  # whether a dependence rests on entries that have an error
         if self._is_fixed.any():
             matrix = matrix.entries(~np.append(self._is_fixed, False)[matrix.col])
         self._is_kept = is_kept = np.bincount(matrix.row, minlength=matrix.height) > 0
-        is_short = np.bincount(matrix.col, minlength=self._count + 1) ** 2.0 <= _LONG_COLUMN * len(matrix.col)
-        if not is_short[:-1].all() and self._factor(matrix.rows(is_kept), is_short):
+        is_long = np.bincount(matrix.col, minlength=self._count + 1)[:-1] ** 2.0 > _LONG_COLUMN * len(matrix.col)
+        self._exponents = exponents - _RELUCTANCE * is_long
+        if is_long.any() and self._factor(matrix.rows(is_kept), is_long):
             return
+        self._exponents = exponents
         if self._factor(matrix.rows(is_kept)):
             return
         whole = sp.csr_array((matrix.value, (matrix.row, matrix.col)), shape=(matrix.height, self._count + 1))
@@ -80,10 +83,9 @@ class Equations:
         if not self._factor(matrix.rows(is_kept)):
             raise Unproved("the equations are too nearly dependent")
 
-    def _factor(self, matrix: Linear, may_move: Flags | None = None) -> bool:
+    def _factor(self, matrix: Linear, is_long: Flags | None = None) -> bool:
         """Scale by powers of two, and return whether the rows are proved to be independent."""
-        is_moving = (matrix.col < self._count) & (True if may_move is None else may_move[matrix.col])
-        self._matrix, count, moving = matrix, matrix.height, matrix.entries(is_moving)
+        self._matrix, count, moving = matrix, matrix.height, matrix.entries(matrix.col < self._count)
         if not count:
             return True
         row, col, lowest = moving.row, moving.col, 4 * np.finfo(float).minexp
@@ -93,7 +95,11 @@ class Equations:
         self._row_exponents = -top - np.frexp(lengths)[1]
         value, error = (np.ldexp(part, self._exponents[col] + self._row_exponents[row]) for part in moving[2:4])  # type: ignore[call-overload]
         self._scaled = Linear(row, col, value, error, count)
-        self._gram = gram = _gram(self._scaled, self._count)
+        kept = self._scaled
+        if is_long is not None:  # their small entries count as errors, which keeps the Gram matrix sparse
+            is_small = is_long[col] & (np.abs(value) < 2.0 ** (-_RELUCTANCE / 2))
+            kept, error = kept.entries(~is_small), above(error + np.abs(value) * is_small)
+        self._gram = gram = _gram(kept, self._count)
         self._plan = planned(Layout.of([count]), gram.row.astype(np.int64), gram.col.astype(np.int64), gram.data)
         if not self._plan.factor(0.0):
             return False
@@ -127,7 +133,10 @@ class Equations:
         weights = np.zeros(len(self._is_kept))
         if self._matrix.height:
             row, col, value, _, count = self._scaled
-            scaled = self._plan.solve(sums(row, value * np.ldexp(target, self._exponents)[col], count))
+            scaled, target = np.zeros(count), np.ldexp(target, self._exponents)
+            for _ in range(_POLISH_STEPS):
+                miss = target - sums(col, value * scaled[row], self._count)
+                scaled += self._plan.solve(sums(row, value * miss[col], count))
             weights[self._is_kept] = np.ldexp(scaled, self._row_exponents)
         return weights
 
@@ -141,7 +150,8 @@ class Equations:
         change = self._change(residual.middle)
         rest = residual.plus(self._matrix.times(Box.of(np.append(change, 0.0)))).magnitude
         distance = above(_norm_above(np.ldexp(rest, self._row_exponents)) / self._sigma, 3)
-        weights = np.ldexp(spread(np.ones(1), self._scaled.col, self._count), self._exponents)
+        weights = np.ldexp(1.0, np.maximum(self._exponents, np.finfo(float).minexp))
+        weights = spread(weights[self._scaled.col], self._scaled.col, self._count)
         return above(np.abs(change) + product_above(distance, weights))
 
 
