@@ -18,5 +18,5 @@ def convex_result(result: object, function: str) -> PrimalDualResult:
 def require_convex(problem: object, function: str) -> None:
     if not isinstance(problem, Statement):
         raise InputError(f"{function} is for an SDP or a Conic, and this is another kind of problem")
-    if len(getattr(problem, "integers", ())):
+    if problem.integers:
         raise InputError(f"{function} is for convex problems, and this one has integer variables")

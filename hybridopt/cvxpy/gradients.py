@@ -15,7 +15,7 @@ from ..arrays import Floats, inverse, sums
 from ..cones.kinds import Kind
 from ..errors import InputError
 from ..validate import number_array
-from .interface import _is_stack
+from .interface import stacked_rows
 from .solved import REDUCTIONS_MAP_CHANGES, Solved
 
 _NO_RESPONSE = "the multipliers are not unique, and a parameter moves constraints that are redundant"
@@ -153,15 +153,6 @@ class _Model(Solved):
         random = np.random.default_rng(0)
         first = self.columns({item: _random_like(random, item) for item in self.problem.variables()})
         return None if self.sensitivity.responds(first, np.zeros(len(self.sensitivity.y))) else _NOT_UNIQUE
-
-
-def stacked_rows(constraints: list[Any], count: int) -> Any:
-    rows, end = np.arange(count), count
-    for item in reversed(constraints):
-        part, end = slice(end - item.size, end), end - item.size
-        if _is_stack(item):
-            rows[part] = rows[part].reshape(item.args[0].shape, order="F").ravel()
-    return rows
 
 
 def _random_like(random: np.random.Generator, leaf: Any) -> Any:
