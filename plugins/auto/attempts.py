@@ -25,7 +25,11 @@ _BARRIER_LIMIT = 1e-9  # `sdpcut` seldom gets below this, where SQP does
 # A try of `blockdecomp` has a budget: the number of its steps that cost as much as the next method.
 _LEAST_STEPS = 60  # before their rate is judged
 _PATIENCE = 0.075  # the share of the budget that it gets whatever its rate is
-_EARNED_PATIENCE = ((1e-3, 0.2), (1e-5, 0.5))  # the shares that it gets once it has reached these errors
+_EARNED_PATIENCE = (
+    (1e-3, 0.2),
+    (1e-5, 0.5),
+    (2e-6, 1.0),
+)  # the shares that it gets once it has reached these errors
 _MOST_STEPS = 600  # of patience on an SDP whose error is not close, since `inexact` often beats its estimate
 _TRUST = 0.7  # of the budget, since the rate tends to slow
 _SECOND_LOOK = 350  # steps from which the budget is worked out with more care

@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # SciPy's sparse module is slow to import
 LOW_RANK_FROM = 60  # rows of the largest block; below this an interior-point iteration is all overhead
 LARGE = 2e9  # operations of an iteration, from which a second plan is worth its analysis
 _TINY = 600  # nonzeros and rows; a comparison would take longer than it could save
+_FEW_NONZEROS = 5000  # up to which an assembly cannot take long
 _LIFTING = 2.5e7  # what lifting, its presolve and a loop in Python cost, spread over the iterations
 _WORTH_AN_ANALYSIS = 1e10  # work from which the sparsity of blocks is looked into
 _WORTH_A_TRY = 3e9  # interior-point work; the set-up of a first-order try costs a tenth of this
@@ -113,8 +114,12 @@ class Survey:
         """Whether it is a conic problem for which only `conic` is worth a thought."""
         data = self.problem.stated
         return not isinstance(data, SDPData) and (
-            not data.cones.is_matrix.any() or data.A.nnz + len(data.b) <= _TINY
+            not data.cones.is_matrix.any() or data.A.nnz + len(data.b) <= _TINY or self._is_cheap(data)
         )
+
+    def _is_cheap(self, data: "ConicData") -> bool:
+        """Whether `conic` is done before lifting would be. With few nonzeros, its estimate leaves little out."""
+        return data.A.nnz <= _FEW_NONZEROS and self.native.step <= _LIFTING
 
     @cached_property
     def native(self) -> Estimate:

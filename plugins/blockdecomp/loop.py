@@ -22,6 +22,7 @@ from .reporter import Reporter
 from .sample import Sample
 
 _BATCHES, _BATCH, _BATCH_FLOPS = 2000, 10, 2e10
+_PAUSE = 2.0  # the least work of the steps between two factorisations, in that of one
 _BLAS_THREADS_FROM = 300  # rows of a matrix cone
 _RAY_FROM, _RAY_SPACING = 100, 1.5  # steps before the first look for a certificate, and the ratio between two
 _FAR_OUT = 1e18
@@ -47,7 +48,7 @@ def _iterate(
     if not monitor.affords(flops + metric.flops):
         return
     balance, batch = (
-        Balance(metric, len(folding.spectral.terms), options.theta, 10 * metric.flops / flops),
+        Balance(metric, len(folding.spectral.terms), options.theta, _PAUSE * metric.flops / flops),
         int(np.clip(_BATCH_FLOPS / flops, 1, _BATCH)),
     )
     method = Extragradient(metric, options) if options.is_printed else Reflection(metric, folding, options.memory)

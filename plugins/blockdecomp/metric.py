@@ -122,7 +122,7 @@ class _Gram:
         matrix = matrix.T if is_by_rows else matrix
         count, self._width = matrix.shape
         lengths = np.bincount(matrix.indices, minlength=count) if is_by_rows else counts_of(matrix.indptr)
-        dense, sparse = count * self._width**2.0, _BLAS_GAIN * float(lengths @ lengths.astype(float))
+        dense, sparse = count * self._width**2.0, _BLAS_GAIN * float(lengths @ lengths.astype(float)) / 2
         self.flops, self._matrix = (
             min(dense, sparse),
             matrix.toarray() if dense < sparse else _rows(matrix.tocsr()),
