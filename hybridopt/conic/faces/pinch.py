@@ -86,26 +86,48 @@ def _narrow_by_cones(view: Nonzeros, roles: Ints, may_rise: Flags, may_fall: Fla
 
 
 @inner
-def _may_be_exposed(view: Nonzeros, roles: Ints, is_small: Flags) -> Flags:
-    """Return where an exposing vector y may be positive. It has `A'y = 0` and `-b'y >= 0`, and is zero in the
-    inequalities that have room.
-    """
-    A, m, n, count = view.A, len(view.b), len(view.q), len(view.A.row)
+def _exposing_system(view: Nonzeros) -> Triplets:
+    """An exposing vector y has `A'y = 0`, and in the last row `-b'y >= 0`."""
+    A, m, count = view.A, len(view.b), len(view.A.row)
     row, col, value = np.empty(count + m, np.int64), np.empty(count + m, np.int64), np.empty(count + m)
     for k in range(count):
         row[k], col[k], value[k] = A.col[k], A.row[k], A.value[k]
-    may_rise, may_fall, is_equation = np.empty(m, np.bool_), np.empty(m, np.bool_), np.ones(n + 1, np.bool_)
-    for i, role in enumerate(roles):
-        row[count], col[count], value[count] = n, i, -view.b[i]
+    for i in range(m):
+        row[count], col[count], value[count] = len(view.q), i, -view.b[i]
         count += view.b[i] != 0
-        may_rise[i] = is_small[i] if role == INEQUALITY else role != EXPONENT
-        may_fall[i] = role != INEQUALITY and role != DIAGONAL and role != HEAD
-    matrix, is_equation[n] = Triplets(row[:count], col[:count], value[:count]), False
+    return Triplets(row[:count], col[:count], value[:count])
+
+
+@inner
+def _may_be_exposed(view: Nonzeros, given_roles: Ints, is_small: Flags) -> Flags:
+    """Return the cones in which the signs allow an exposing vector that is zero where an inequality has room.
+
+    Such a cone may shrink to a face, whose multipliers are freer. So it counts as equalities in the next step.
+    """
+    matrix, roles, m = _exposing_system(view), given_roles.copy(), len(view.b)
+    may_rise, may_fall, is_equation = (
+        np.empty(m, np.bool_),
+        np.empty(m, np.bool_),
+        np.ones(len(view.q) + 1, np.bool_),
+    )
+    is_exposed, is_equation[-1] = np.zeros(len(view.cones.kinds), np.bool_), False
     for _ in range(MOST_ROUNDS):
-        if not narrow_signs(matrix, is_equation, may_rise, may_fall):
+        for i, role in enumerate(roles):
+            may_rise[i] = is_small[i] if role == INEQUALITY else role != EXPONENT
+            may_fall[i] = role != INEQUALITY and role != DIAGONAL and role != HEAD
+        for _ in range(MOST_ROUNDS):
+            if not narrow_signs(matrix, is_equation, may_rise, may_fall):
+                break
+            _narrow_by_cones(view, roles, may_rise, may_fall)
+        is_last = True
+        for i, k in enumerate(view.cone):
+            if roles[i] > INEQUALITY and may_rise[i]:
+                is_exposed[k], is_last = True, False
+        if is_last:
             break
-        _narrow_by_cones(view, roles, may_rise, may_fall)
-    return may_rise
+        for i, k in enumerate(view.cone):
+            roles[i] = EQUALITY if is_exposed[k] else roles[i]
+    return is_exposed
 
 
 @kernel
@@ -131,7 +153,7 @@ def suspect_heads(subject: Subject, x: Floats, y: Floats, error: float) -> Float
     for distance in distances(view.cones, found.view_slack, terms, False, 0.0):
         miss = max(miss, distance)
     for i in range(m):
-        is_suspect[i] &= may_be_exposed[i] and shares[i] <= _NEAR_ZERO * miss
+        is_suspect[i] &= may_be_exposed[view.cone[i]] and shares[i] <= _NEAR_ZERO * miss
     if _is_pinched(view, roles, shares, is_suspect, miss, error):
         for i in range(m):
             out[i] = reach[i] * is_suspect[i]

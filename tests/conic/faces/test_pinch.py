@@ -57,8 +57,8 @@ def test_a_tower_in_standard_form_gets_no_wrong_value(tmp_path):
     c[-1] = -1
     savemat(tmp_path / "tower.mat", {"A": A, "b": np.tile([1.0, 0], count), "c": c, "K": {"r": [3] * count}})
     problem = hybridopt.read(tmp_path / "tower.mat")
-    for tol in (1e-3, 1e-5, 1e-7):
-        result = hybridopt.solve(problem, tol=tol)
+    for method, tol in (("auto", 1e-5), ("conic", 1e-3), ("conic", 1e-7), ("sdpcut", 1e-3)):
+        result = hybridopt.solve(problem, method, tol=tol, max_iter=1000)
         assert result.status != "optimal" or abs(result.objective) < 1e-2
 
 
