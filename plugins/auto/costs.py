@@ -27,7 +27,8 @@ def assembly(data: ConicData, step: float) -> float:
     cones, nonzeros = data.cones, _nonzeros(data)
     is_variable = (nonzeros == cones.lengths) & (cones.lengths <= len(data.q))
     nonzeros = np.where(is_variable, (data.A.nnz - nonzeros @ is_variable) / max(is_variable.sum(), 1), nonzeros)
-    orders = np.minimum(nonzeros, _schur_order(data, step))
+    shares = np.where(is_variable, max(is_variable.sum(), 1) ** (-1 / 3), 1.0)  # each variable has its own block
+    orders = np.minimum(nonzeros, shares * _schur_order(data, step))
     by_products = orders * (2.0 * cones.parts**2 * cones.sizes**3.0 + orders * cones.lengths / 2)
     return float(np.minimum(_PAIR * nonzeros**2, by_products) @ cones.is_matrix)
 

@@ -32,6 +32,7 @@ _FEW_NONZEROS = 5000  # up to which an assembly cannot take long
 _LIFTING = 2.5e7  # what lifting, its presolve and a loop in Python cost, spread over the iterations
 _WORTH_AN_ANALYSIS = 1e10  # work from which the sparsity of blocks is looked into
 _WORTH_A_TRY = 3e9  # interior-point work; the set-up of a first-order try costs a tenth of this
+_LIFTING_OF_LARGE_BLOCKS = 4e6  # on those, the loop of `conic` has as much overhead
 _LOW_RANK_SHARE = 0.2  # of an assembly's work, which is left if the matrices have few rows each
 _CLEAR_GAIN = 1.5  # that a method on sparse blocks must promise
 _CG_FROM = 1200  # variables from which conjugate gradients can pay
@@ -117,9 +118,14 @@ class Survey:
             not data.cones.is_matrix.any() or data.A.nnz + len(data.b) <= _TINY or self._is_cheap(data)
         )
 
+    @property
+    def _lifting(self) -> float:
+        cones = self.problem.stated.cones
+        return _LIFTING if (cones.sizes * cones.is_matrix).max() < LOW_RANK_FROM else _LIFTING_OF_LARGE_BLOCKS
+
     def _is_cheap(self, data: "ConicData") -> bool:
         """Whether `conic` is done before lifting would be. With few nonzeros, its estimate leaves little out."""
-        return data.A.nnz <= _FEW_NONZEROS and self.native.step <= _LIFTING
+        return data.A.nnz <= _FEW_NONZEROS and self.native.step <= self._lifting
 
     @cached_property
     def native(self) -> Estimate:
@@ -139,7 +145,7 @@ class Survey:
         from .costs import assembly
 
         step = self.lifted.step  # the estimate on cliques includes their assembly
-        return step + _LIFTING + (_LOW_RANK_SHARE * assembly(data, step) if splits_of(data) else 0.0)
+        return step + self._lifting + (_LOW_RANK_SHARE * assembly(data, step) if splits_of(data) else 0.0)
 
     @property
     def prefers_blocks(self) -> bool:
