@@ -18,7 +18,10 @@ import hybridopt
 
 from .common import public
 
-GAP, LIMIT, SEEDS = 1e-6, 10.0, 3
+GAP = 1e-6
+LIMIT = 10.0  # seconds
+SEEDS = 3
+CHOSEN = 6  # sensors
 
 
 class IntegerFiles:
@@ -62,11 +65,8 @@ def as_conic(model):
     return model.solver_stats.extra_stats.problem
 
 
-def best_first(a, count):
-    """Return the best value and the nodes. It splits on the most fractional variable.
-
-    Clarabel is called directly and set up once, and each node only changes the bounds.
-    """
+def direct_clarabel(a):
+    """Return a function that solves a node. Clarabel is set up once, and a node only changes the bounds."""
     import clarabel
 
     size, cone = len(a), hybridopt.cones.PSD(a.shape[1])
@@ -77,24 +77,49 @@ def best_first(a, count):
     settings.verbose = settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
     cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(2 * size), clarabel.PSDTriangleConeT(cone.size)]
-    b = np.r_[count, np.ones(size), np.zeros(size + cone.length)]
+    b = np.r_[CHOSEN, np.ones(size), np.zeros(size + cone.length)]
     solver = clarabel.DefaultSolver(sp.csc_matrix((size + 1, size + 1)), q, A, b, cones, settings)
-    heap, numbers, best, nodes = [(-np.inf, 0, b)], itertools.count(1), np.inf, 0
-    while heap and heap[0][0] < (cutoff := best - GAP * abs(best) if best < np.inf else best):
-        b = heapq.heappop(heap)[-1]
+
+    def solve(box):
+        b[1 : size + 1], b[size + 1 : 2 * size + 1] = box[1], -box[0]
         solver.update(b=b)
-        solution, nodes = solver.solve(), nodes + 1
-        if "Solved" not in str(solution.status) or solution.obj_val >= cutoff:
+        found = solver.solve()
+        return (found.obj_val, np.array(found.x[:size])) if "Solved" in str(found.status) else (np.inf, None)
+
+    return solve
+
+
+def clarabel_through_cvxpy(a):
+    """The same, with the bounds as a parameter."""
+    import cvxpy as cp
+
+    z, t, bounds = cp.Variable(len(a)), cp.Variable(), cp.Parameter((2, len(a)))
+    constraints = [a.T @ cp.diag(z) @ a >> t * np.eye(4), cp.sum(z) == CHOSEN, z >= bounds[0], z <= bounds[1]]
+    model = cp.Problem(cp.Minimize(-t), constraints)
+
+    def solve(box):
+        bounds.value = box
+        return model.solve(solver="CLARABEL", tol_gap_abs=1e-7, tol_gap_rel=1e-7, tol_feas=1e-7), z.value
+
+    return solve
+
+
+def best_first(solve, size):
+    """Return the least value and the nodes. It splits on the most fractional variable."""
+    heap, numbers, best, nodes = [(-np.inf, 0, np.outer([0.0, 1.0], np.ones(size)))], itertools.count(1), np.inf, 0
+    while heap and heap[0][0] < (cutoff := best - GAP * abs(best) if best < np.inf else best):
+        box, nodes = heapq.heappop(heap)[-1], nodes + 1
+        value, z = solve(box)
+        if value >= cutoff:
             continue
-        z = np.array(solution.x[:size])
         j = np.abs(z - z.round()).argmax()
         if abs(z[j] - z[j].round()) < GAP:
-            best = solution.obj_val
+            best = value
             continue
-        for row, value in ((1 + j, 0.0), (1 + size + j, -1.0)):
-            (child := b.copy())[row] = value
-            heapq.heappush(heap, (solution.obj_val, next(numbers), child))
-    return -best, nodes
+        for side in (0.0, 1.0):
+            (child := box.copy())[:, j] = side
+            heapq.heappush(heap, (value, next(numbers), child))
+    return best, nodes
 
 
 def _timed(call, repeats=1):
@@ -116,24 +141,30 @@ def files():
             )
 
 
-def sensors(seeds=12):
-    """Neither side's time includes CVXPY."""
+def _race_on_sensors(seed):
+    """Return the ratios of the times: with no CVXPY on all cores and on one, and with CVXPY on both sides."""
     from .integer_models import sensor_selection
 
-    ratios = []
-    for seed in range(seeds):
-        a, problem = (
-            np.random.default_rng(seed).normal(size=(40, 4)),
-            as_conic(sensor_selection(np.random.default_rng(seed), 40)),
-        )
-        (value, nodes), theirs = _timed(lambda: best_first(a, 6), 2)  # noqa: B023
-        (result, ours), alone = (_timed(lambda: hybridopt.solve(problem, threads=k), 2) for k in (None, 1))  # noqa: B023
-        assert result.status == "optimal" and abs(result.objective + value) < 1e-5 * value
-        ratios.append((theirs / ours, theirs / alone[1]))
-        print(f"seed {seed}: Clarabel {nodes} nodes, {theirs:.3f} s; hybridopt {result.nodes} nodes, {ours:.3f} s")
-    on_all, on_one = np.exp(np.log(ratios).mean(axis=0))
-    low, high = np.min(ratios, axis=0)[0], np.max(ratios, axis=0)[0]
-    print(f"geometric mean of the ratios: {on_all:.1f} ({low:.1f} to {high:.1f}); on one thread {on_one:.1f}")
+    def modelled():
+        return as_conic(sensor_selection(np.random.default_rng(seed), 40))
+
+    a, (problem, with_cvxpy) = np.random.default_rng(seed).normal(size=(40, 4)), _timed(modelled, 3)
+    (value, nodes), direct = _timed(lambda: best_first(direct_clarabel(a), 40), 3)
+    _, through = _timed(lambda: best_first(clarabel_through_cvxpy(a), 40), 2)
+    result, ours = _timed(lambda: hybridopt.solve(problem), 3)
+    _, alone = _timed(lambda: hybridopt.solve(problem, threads=1), 3)
+    assert result.status == "optimal" and abs(result.objective / value - 1) < 1e-5
+    print(
+        f"seed {seed}: Clarabel {nodes} nodes, {direct:.3f} s, with CVXPY {through:.3f} s; "
+        f"hybridopt {result.nodes} nodes, {ours:.3f} s, with CVXPY {with_cvxpy:.3f} s"
+    )
+    return direct / ours, direct / alone, through / with_cvxpy
+
+
+def sensors():
+    ratios = np.array([_race_on_sensors(seed) for seed in range(12)])
+    for name, column in zip(("direct", "direct, one thread", "through CVXPY"), ratios.T, strict=True):
+        print(f"{name}: {np.exp(np.log(column).mean()):.1f}x ({column.min():.1f} to {column.max():.1f})")
 
 
 def scip():

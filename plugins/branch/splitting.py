@@ -5,7 +5,8 @@ import numpy as np
 from hybridopt.arrays import Floats, Ints
 
 _WHOLE = 1e-6  # a variable so near to a whole number gains nothing by its cost
-_LEAST_GAIN = 1e-3  # of the mean cost, so that one side with no gain does not hide the other
+_LEAST_GAIN = 1e-3  # of the mean cost, so that no variable is ruled out for good
+_LEAST_SHARE = 0.1  # of the node's greatest gain. Below that a side's is noise, as when it only pays a big M.
 
 
 class PseudoCosts:
@@ -29,7 +30,9 @@ class PseudoCosts:
         costs = np.where(self._counts > 0, self._gains / np.maximum(self._counts, 1), means)
         down, up = np.maximum(costs, _LEAST_GAIN * means) / means.max()
         below, away = x - np.floor(x), np.abs(x - np.round(x))
-        scores = np.where(away > _WHOLE, down * below * up * (1 - below), 0.0)
+        gains = np.array([down * below, up * (1 - below)]) * (away > _WHOLE)
+        least = _LEAST_SHARE * gains.max(axis=(0, 2))[:, None]
+        scores = (gains + least).prod(axis=0) * (away > _WHOLE)
         is_whole = scores.max(axis=1) == 0
         scores[is_whole] = (away[is_whole] + _WHOLE**2) * self._weights
         return np.where(boxes[:, 0] < boxes[:, 1], scores, -1.0).argmax(axis=1)
