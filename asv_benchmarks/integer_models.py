@@ -51,11 +51,19 @@ def closest_vector(rng, size):
 
 
 def robust_knapsack(rng, size):
-    """Five knapsacks with uncertain weights. It is nearly linear, which suits the simplex method."""
+    """Five knapsacks with uncertain weights."""
     weights, z = rng.uniform(10, 100, (5, size)), cp.Variable(size, boolean=True)
     values = weights.mean(axis=0) + rng.uniform(0, 20, size)
     fits = [row @ z + cp.norm(cp.multiply(0.1 * row, z)) <= row.sum() / 2 for row in weights]
     return cp.Problem(cp.Maximize(values @ z), fits)
+
+
+def lot_sizing(rng, size):
+    """When to produce over `size` periods, with one bound on the norm of the stock. Cutting planes close its gap."""
+    demand, made, on = rng.uniform(20, 100, size), cp.Variable(size, nonneg=True), cp.Variable(size, boolean=True)
+    stock = cp.cumsum(made - demand)
+    limits = [stock >= 0, made <= 400 * on, cp.norm(stock) <= 150 * np.sqrt(size)]
+    return cp.Problem(cp.Minimize(rng.uniform(200, 400, size) @ on + cp.sum(stock)), limits)
 
 
 SECOND_ORDER = {
@@ -64,4 +72,5 @@ SECOND_ORDER = {
     "facility_location": (facility_location, 15),
     "closest_vector": (closest_vector, 20),
     "robust_knapsack": (robust_knapsack, 25),
+    "lot_sizing": (lot_sizing, 30),
 }

@@ -167,7 +167,7 @@ def sensors():
         print(f"{name}: {np.exp(np.log(column).mean()):.1f}x ({column.min():.1f} to {column.max():.1f})")
 
 
-def scip():
+def scip(*names):
     """Each solver's own time, at the same gap and limit. SCIP has one thread, and so has the middle column."""
     import cvxpy
 
@@ -181,8 +181,8 @@ def scip():
         "one thread": {"solver": HybridOpt(time_limit=LIMIT, threads=1)},
         "SCIP": {"solver": "SCIP", "scip_params": {"limits/gap": GAP, "limits/time": LIMIT}},
     }
-    for (name, (build, size)), seed in itertools.product(SECOND_ORDER.items(), range(SEEDS)):
-        cells = []
+    for name, seed in itertools.product(names or SECOND_ORDER, range(SEEDS)):
+        (build, size), cells = SECOND_ORDER[name], []
         for label, settings in solvers.items():
             model = build(np.random.default_rng(seed), size)
             try:
@@ -195,4 +195,4 @@ def scip():
 
 
 if __name__ == "__main__":
-    {"files": files, "sensors": sensors, "scip": scip}[sys.argv[1]]()
+    {"files": files, "sensors": sensors, "scip": scip}[sys.argv[1]](*sys.argv[2:])
