@@ -59,7 +59,7 @@ def robust_knapsack(rng, size):
 
 
 def lot_sizing(rng, size):
-    """When to produce over `size` periods, with one bound on the norm of the stock. Cutting planes close its gap."""
+    """When to produce over `size` periods, with one bound on the norm of the stock. It is nearly linear."""
     demand, made, on = rng.uniform(20, 100, size), cp.Variable(size, nonneg=True), cp.Variable(size, boolean=True)
     stock = cp.cumsum(made - demand)
     limits = [stock >= 0, made <= 400 * on, cp.norm(stock) <= 150 * np.sqrt(size)]
