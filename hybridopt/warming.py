@@ -179,12 +179,15 @@ def _entrywise() -> None:
         _solve(Conic(q, A, np.r_[np.ones(32), np.zeros(2 + 2 * n)], product), method, tol=1e-2)
 
 
-def _bounds() -> None:
-    from .analysis.bounds.certify import certify
-    from .engine.pipeline import solve
-    from .models import random_sdp
+def _analyses() -> None:
+    import numpy as np
 
-    certify(solve(random_sdp(5, 4)))
+    from . import Conic, certify, cones, derivative, solve
+
+    for cone in (cones.PSD(2), cones.Exponential()):
+        result = solve(Conic([-1.0, 3.0, 1.0], -np.eye(3), np.zeros(3), [cone], P=np.eye(3)))
+        certify(result)
+        derivative(result).backward(x=np.ones(3))
 
 
 def _nonlinear() -> None:
@@ -224,7 +227,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "workspace": _workspace,
     "integers": _integers,
     "entrywise": _entrywise,
-    "bounds": _bounds,
+    "analyses": _analyses,
 }
 
 

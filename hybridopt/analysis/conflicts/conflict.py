@@ -4,13 +4,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from hybridopt.arrays import Ints, pointers, sums
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.result import PrimalDualResult
+from hybridopt.conic.transforms.dualise import dual_problem
 from hybridopt.conic.transforms.to_conic import conic_form
 from hybridopt.engine.result import DEFAULT_TOL, Result, Status
 from hybridopt.errors import InputError
@@ -59,7 +59,7 @@ def find_conflict(result: PrimalDualResult, solves: Solves) -> Conflict:
     data = conic_form(result.problem.stated).conic
     if result.verdict.status is Status.DUAL_INFEASIBLE:
         owners, member = np.append(np.arange(len(data.q)), np.full(np.sum(~data.is_equality), -1)), _of_dual
-        data = _dual_constraints(data)
+        data = dual_problem(data).without_objective()
     else:
         is_first = data.cones.by_row(data.cones.is_linear)
         is_first[data.cones.starts[:-1]] = True
@@ -68,16 +68,6 @@ def find_conflict(result: PrimalDualResult, solves: Solves) -> Conflict:
     reduction = Reduction(partial(_subset, data, owners), int(owners.max()) + 1, solves)
     reduction.run()
     return reduction.conflict(member)
-
-
-def _dual_constraints(data: ConicData) -> ConicData:
-    """Return `A'y + q = 0` with y in the cones, which must be their own duals."""
-    cones, m = data.cones, len(data.b)
-    rows = -sp.eye_array(m, format="csr")[np.flatnonzero(~data.is_equality)]
-    cones = Product.joined(Product.of([Kind.ZERO], [len(data.q)]), cones.take(cones.kinds != Kind.ZERO))
-    return ConicData.of(
-        np.zeros(m), sp.vstack([data.A.T, rows]), np.append(-data.q, np.zeros(rows.shape[0])), cones
-    )
 
 
 def _of_dual(index: int) -> Member:

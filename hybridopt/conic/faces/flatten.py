@@ -12,14 +12,6 @@ from ..rotated_view import rotated_view
 from .pinch import EXPONENT, HEAD, roles_of
 
 
-def dual_problem(data: ConicData) -> ConicData:
-    """Return the dual as a minimisation over y. The cones must be their own duals, and P zero."""
-    (m, n), is_curved = data.A.shape, data.cones.kinds != Kind.ZERO
-    rows = sp.vstack([data.transposed, -sp.eye_array(m, format="csr")[data.cones.rows(is_curved)]])
-    cones = Product.joined(Product.of([Kind.ZERO], [n]), data.cones.take(is_curved))
-    return ConicData.of(data.b, rows, np.r_[-data.q, np.zeros(cones.length - n)], cones)
-
-
 def _viewed(data: ConicData) -> ConicData:
     view = rotated_view(data)
     A = sp.csr_array((view.A.value, (view.A.row, view.A.col)), shape=data.A.shape)

@@ -93,7 +93,8 @@ def _may_be_huge(problem: Statement, verdict: ConicVerdict, side: Side, run: Run
 
 def _doubt_of_pinch(problem: Statement, verdict: ConicVerdict, side: Side, run: Run) -> Doubt | None:
     """The heads near zero must be able to rise, or else the problem must have the same value with them at zero."""
-    from .flatten import dual_problem, flattened_problem, lifting_problem
+    from ..transforms.dualise import dual_problem
+    from .flatten import flattened_problem, lifting_problem
 
     data, (x, y), value = problem.stated, (verdict.point.x, verdict.point.y), verdict.objective
     assert not isinstance(data, SDPData)

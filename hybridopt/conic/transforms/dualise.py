@@ -56,6 +56,14 @@ class Dualisation(ConicTransform):
         return ConicPoint(point.weight * self._origin + self._map @ point.y, y, point.is_ray)
 
 
+def dual_problem(data: ConicData) -> ConicData:
+    """Return the dual as a minimisation over y. The cones must be their own duals, and P zero."""
+    (m, n), is_curved = data.A.shape, data.cones.kinds != Kind.ZERO
+    rows = sp.vstack([data.transposed, -sp.eye_array(m, format="csr")[data.cones.rows(is_curved)]])
+    cones = Product.joined(Product.of([Kind.ZERO], [n]), data.cones.take(is_curved))
+    return ConicData.of(data.b, rows, np.r_[-data.q, np.zeros(cones.length - n)], cones)
+
+
 def schur_orders(problem: ConicData) -> tuple[int, int]:
     """Return the order of the Schur matrix as an LMI and in standard form."""
     # `X == X.T` gives each equality twice, and empty ones. A random vector tells the distinct ones apart.
