@@ -10,6 +10,7 @@ import numpy as np
 
 A = np.array([[-1.0, 2.0, 0.0], [-2.0, -1.0, 1.0], [0.0, 0.5, -3.0]])
 STEPS = 30
+REPEATS = 21
 
 
 class Lyapunov:
@@ -64,13 +65,16 @@ def main():
 
     print(f"the true rate is {-np.linalg.eigvals(A).real.max():.9f}")
     for loop in (Lyapunov.sweep, Lyapunov.bisection):
-        for name, solver in (("hybridopt", HybridOpt()), ("Clarabel", "CLARABEL")):
-            model, seconds = Lyapunov(cvxpy, solver), []
-            for _ in range(4):
+        models = {"hybridopt": Lyapunov(cvxpy, HybridOpt()), "Clarabel": Lyapunov(cvxpy, "CLARABEL")}
+        seconds, answers = {name: [] for name in models}, {}
+        for _ in range(REPEATS):  # in turn, so that a change in the machine's speed meets both
+            for name, model in models.items():
                 began = time.perf_counter()
-                answer = loop(model)
-                seconds.append(time.perf_counter() - began)
-            print(f"{loop.__name__}, {name}: {1e3 * min(seconds) / STEPS:.1f} ms a solve, answer {answer:.9g}")
+                answers[name] = loop(model)
+                seconds[name].append(time.perf_counter() - began)
+        for name, own in seconds.items():
+            each = 1e3 * np.median(own) / STEPS
+            print(f"{loop.__name__}, {name}: {each:.2f} ms a solve, answer {answers[name]:.9g}")
 
 
 if __name__ == "__main__":

@@ -179,3 +179,15 @@ def test_sweeps_do_not_depend_on_the_threads(monkeypatch):
 def test_a_bipartite_graph_is_cut_whole_by_one_column():
     result = hybridopt.solve(maxcut(np.eye(40, k=1) + np.eye(40, k=-1)), "lowrank")
     assert (result.objective, result.factors[0].shape) == (pytest.approx(39), (40, 1))
+
+
+def test_a_factor_is_not_optimal_where_large_terms_hide_its_miss():
+    """With far translations, a slack that is within `tol` of its terms can be a percent off in the objective."""
+    cost = pose_cost(150, 2, seed=1)
+    units = np.where(np.arange(cost.shape[0]) < 300, 1.0, 1e-2)
+    problem = pose_problem(cost, 150, 2, units=units)
+    best = hybridopt.solve(problem, "lowrank", tol=1e-8).objective
+    for tol in (1e-3, 1e-4, 1e-5):
+        result = hybridopt.solve(problem, "lowrank", tol=tol)
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(best, rel=300 * tol)

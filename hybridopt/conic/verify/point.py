@@ -32,6 +32,9 @@ from .measures import (
 from .sums import exact_dot
 
 _RESOLVED = 0.01  # of the tolerance: rounding up to this in a slack is ignored
+# A factor's slack is always a little outside its cone. Where the objective is a small difference of large terms,
+# that may move it by at most this multiple of the tolerance.
+_MOST_LEVERAGE = 100.0
 
 
 def verify_point(problem: Data, point: AnyPoint, tol: float) -> ConicVerdict:
@@ -122,5 +125,7 @@ def _judge_factored(data: SDPData, point: FactoredPoint, tol: float) -> tuple[Ju
         return max(stray, negativity(data.layout, second, first, ratios(slack * (scales > 0), scales), tol)[0])
 
     weighted = outside(denominators(found.b_scale, found.terms.row_floors, subject.units))
-    of_slack = Cones(plain, weighted, outside(found.terms.rows) if weighted <= math.sqrt(tol) else weighted)
+    terms, objectives = found.terms.rows, abs(found.objective) + abs(found.dual_objective) + found.terms.gap_floor
+    leverage = max(terms[first == second] @ np.abs(y[first == second]) / (_MOST_LEVERAGE * objectives), 1.0)
+    of_slack = Cones(plain, weighted, outside(terms / leverage) if weighted <= math.sqrt(tol) else weighted)
     return conclude(subject, found, given, of_slack, Cones(0.0, 0.0, 0.0)), psd_check
