@@ -1,5 +1,7 @@
 """`lowrank` on identity blocks, on rows that no constraint touches, and by sweeps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,12 +11,14 @@ from scipy import sparse
 import hybridopt
 from asv_benchmarks.poses import pose_cost, pose_problem
 from hybridopt import SDP
+from hybridopt.conic.sdp.factored import products
 from hybridopt.conic.sdp.structure.spheres import (
     find_frames,
     find_spheres,
     has_diagonal_interior,
     manifold_constraints,
 )
+from hybridopt.conic.verify.point import verify_point
 from hybridopt.linalg import lanes
 from hybridopt.linalg.ldl import LDL
 from hybridopt.linalg.ldl.wide import solve_wide
@@ -181,13 +185,15 @@ def test_a_bipartite_graph_is_cut_whole_by_one_column():
     assert (result.objective, result.factors[0].shape) == (pytest.approx(39), (40, 1))
 
 
-def test_a_factor_is_not_optimal_where_large_terms_hide_its_miss():
-    """With far translations, a slack that is within `tol` of its terms can be a percent off in the objective."""
+@pytest.mark.parametrize("unit", [1e-2, 1.0, 1e2])
+def test_a_poor_factor_is_refused_whatever_unit_the_translations_have(unit):
+    """The translations are stretched, and x is moved to close the gap. Only the slack's tiny miss shows it."""
     cost = pose_cost(150, 2, seed=1)
-    units = np.where(np.arange(cost.shape[0]) < 300, 1.0, 1e-2)
-    problem = pose_problem(cost, 150, 2, units=units)
-    best = hybridopt.solve(problem, "lowrank", tol=1e-8).objective
-    for tol in (1e-3, 1e-4, 1e-5):
-        result = hybridopt.solve(problem, "lowrank", tol=tol)
-        assert result.status == "optimal"
-        assert result.objective == pytest.approx(best, rel=300 * tol)
+    problem = pose_problem(cost, 150, 2, units=np.where(np.arange(cost.shape[0]) < 300, 1.0, unit))
+    data, best = problem.data, hybridopt.solve(problem, "lowrank", tol=1e-8).verdict.point
+    factor = best.factor * np.where(np.arange(cost.shape[0]) < 300, 1.0, 1.003)[:, None]
+    loss = products(data, replace(best, factor=factor))[0] - data.c @ best.x
+    assert abs(loss) > 5e-4 * abs(data.c @ best.x)
+    poor = replace(best, x=best.x + loss * data.c / (data.c @ data.c), factor=factor)
+    assert verify_point(data, best, 1e-6).status == "optimal"
+    assert verify_point(data, poor, 1e-6).status is None

@@ -35,6 +35,7 @@ _RESOLVED = 0.01  # of the tolerance: rounding up to this in a slack is ignored
 # A factor's slack is always a little outside its cone. Where the objective is a small difference of large terms,
 # that may move it by at most this multiple of the tolerance.
 _MOST_LEVERAGE = 100.0
+_ALIKE = 0.02  # of the DIMACS denominator: the least unit of a row for which one test is tried for both
 
 
 def verify_point(problem: Data, point: AnyPoint, tol: float) -> ConicVerdict:
@@ -113,19 +114,28 @@ def _judge_factored(data: SDPData, point: FactoredPoint, tol: float) -> tuple[Ju
     given = Given(np.zeros(len(y)), 0.0, exact_dot(slack, y), *doubts)
     if not is_finite(found, given):
         return Judgement((math.inf,) * 6, math.inf, found.objective, found.dual_objective, (0.0, 0.0)), None
-    plain, psd_check = negativity(data.layout, second, first, slack, tol * found.b_scale)
+    terms, objectives = found.terms.rows, abs(found.objective) + abs(found.dual_objective) + found.terms.gap_floor
+    terms = terms / max(terms[first == second] @ np.abs(y[first == second]) / (_MOST_LEVERAGE * objectives), 1.0)
+    # One test in the least of all units settles the others too, if it passes.
+    tested = min(terms[first == second].min(), found.b_scale)
+    tested = tested if tested >= _ALIKE * found.b_scale else found.b_scale
+    plain, psd_check = negativity(data.layout, second, first, slack, tol * tested)
+    if tol * tested < plain <= tol * found.b_scale:
+        (plain, psd_check), tested = (
+            negativity(data.layout, second, first, slack, tol * found.b_scale),
+            found.b_scale,
+        )
 
     def outside(units: Floats) -> float:
-        """A row whose diagonal has no unit must be zero."""
+        """A row whose diagonal has no unit must be zero. A factorisation has proved `plain` only to its shift."""
         roots = np.sqrt(units[first == second])
-        if plain <= tol * (least := roots.min() ** 2) or roots.max() ** 2 == least:
+        least = units[first == second].min()
+        if least >= found.b_scale or (plain <= tol * least and (least >= tested or psd_check == "lanczos")):
             return plain / least if plain else 0.0
         scales = roots[first] * roots[second]
         stray = largest(ratios(slack[scales == 0], units[scales == 0]))
         return max(stray, negativity(data.layout, second, first, ratios(slack * (scales > 0), scales), tol)[0])
 
     weighted = outside(denominators(found.b_scale, found.terms.row_floors, subject.units))
-    terms, objectives = found.terms.rows, abs(found.objective) + abs(found.dual_objective) + found.terms.gap_floor
-    leverage = max(terms[first == second] @ np.abs(y[first == second]) / (_MOST_LEVERAGE * objectives), 1.0)
-    of_slack = Cones(plain, weighted, outside(terms / leverage) if weighted <= math.sqrt(tol) else weighted)
+    of_slack = Cones(plain, weighted, outside(terms) if weighted <= math.sqrt(tol) else weighted)
     return conclude(subject, found, given, of_slack, Cones(0.0, 0.0, 0.0)), psd_check
