@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..runtime.jit import inner, kernel, set_up, tight_inner
+from ..runtime.jit import compiled, inner, kernel, set_up, tight_inner
 from ..runtime.memo import once_per_problem
 from .forms import Data
 from .nonzeros import Nonzeros
@@ -41,7 +41,11 @@ class NaturalUnits(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    units: Ints  # three for each number
+    """The numbers come in runs, such as a row's, that share two of their three units."""
+
+    starts: Ints
+    shared: Ints  # two for each run
+    own: Ints  # the third unit of each number
     bits: Floats
     weights: Floats
 
@@ -51,12 +55,19 @@ def natural_units(problem: Data) -> NaturalUnits:
     return fit_units(rotated_view(problem))
 
 
+@once_per_problem
+def is_plain(problem: Data) -> bool:
+    """Return `natural_units(problem).is_plain`, which needs no fit."""
+    return _are_plain(_peaks(rotated_view(problem)))
+
+
 @set_up
 @kernel
 def fit_units(problem: Nonzeros) -> NaturalUnits:
-    n, lines = len(problem.q), problem.first[-1] + 1 if len(problem.b) else 0
-    fit, found = _numbers(problem, lines), np.zeros(lines + n + 2)
-    is_plain = _discount_rounding(fit, len(found))
+    peaks, n = _compiled_peaks(problem), len(problem.q)
+    lines, is_plain = len(peaks) - n - 2, _compiled_are_plain(peaks)
+    fit, found = _numbers(problem, lines), np.zeros(len(peaks))
+    _discount_rounding(fit, np.log2(peaks), is_plain)
     for _ in range(_ROUNDS):
         _least_squares(fit, found)
         if not _reweigh(fit, found):
@@ -69,98 +80,138 @@ def fit_units(problem: Nonzeros) -> NaturalUnits:
     return NaturalUnits(rows, variables, np.exp2(found[lines + n + 1] + 2 * of_tau), is_plain)
 
 
+@set_up
+@kernel
+def _peaks(problem: Nonzeros) -> Floats:
+    """Return the largest number of each line, then of each variable, of tau and of the objective."""
+    A, P, lines = problem.A, problem.P, problem.first[-1] + 1 if len(problem.b) else 0
+    peaks, of_rows = np.zeros(lines + len(problem.q) + 2), np.abs(problem.b)
+    of_columns, row, peak = peaks[lines:], 0, 0.0
+    for k, j in enumerate(A.col):
+        if A.row[k] != row:
+            of_rows[row], row, peak = max(of_rows[row], peak), A.row[k], 0.0
+        peak, of_columns[np.uint64(j)] = max(peak, abs(A.value[k])), max(of_columns[np.uint64(j)], abs(A.value[k]))
+    for i, size in enumerate(of_rows):
+        for line in (problem.first[i], problem.second[i]):
+            peaks[line] = max(peaks[line], size, peak if i == row else 0.0)
+        peaks[-2] = max(peaks[-2], abs(problem.b[i]))
+    for k, j in enumerate(P.col):  # P has both of its triangles
+        of_columns[j], peaks[-1] = max(of_columns[j], abs(P.value[k])), max(peaks[-1], abs(P.value[k]))
+    for j, cost in enumerate(problem.q):
+        for unit in (lines + j, len(peaks) - 2, len(peaks) - 1):
+            peaks[unit] = max(peaks[unit], abs(cost))
+    return peaks
+
+
+@set_up
+@kernel
+def _are_plain(peaks: Floats) -> bool:
+    used = plain = 0
+    for peak in peaks:
+        used, plain = used + (peak > 0), plain + (2**-_NEAR_ONE < peak < 2**_NEAR_ONE)
+    return plain > _MOST * used
+
+
+_compiled_peaks, _compiled_are_plain = compiled(_peaks), compiled(_are_plain)
+
+
 @inner
 def _numbers(problem: Nonzeros, lines: int) -> _Fit:
     A, P, tau = problem.A, problem.P, lines + len(problem.q)
     most = len(A.row) + len(problem.b) + len(P.row) + len(problem.q)
-    units, bits, count = np.empty((most, 3), np.uint32), np.empty(most), 0
+    starts, shared = np.empty(most + 1, np.int64), np.empty((most, 2), np.uint32)
+    owns, bits, count, runs, last = np.empty(most, np.uint32), np.empty(most), 0, 0, (-1, -1)
     for k in range(most):
         in_b, in_P, in_q = k - len(A.row), k - len(A.row) - len(problem.b), k - most + len(problem.q)
         if in_b < 0:
-            value, own = A.value[k], (problem.first[A.row[k]], problem.second[A.row[k]], lines + A.col[k])
+            value, pair, own = A.value[k], (problem.first[A.row[k]], problem.second[A.row[k]]), lines + A.col[k]
         elif in_P < 0:
-            value, own = problem.b[in_b], (problem.first[in_b], problem.second[in_b], tau)
+            value, pair, own = problem.b[in_b], (problem.first[in_b], problem.second[in_b]), tau
         elif in_q < 0:
-            value, own = P.value[in_P], (tau + 1, lines + P.row[in_P], lines + P.col[in_P])
+            value, pair, own = P.value[in_P], (tau + 1, lines + P.row[in_P]), lines + P.col[in_P]
         else:
-            value, own = problem.q[in_q], (tau + 1, tau, lines + in_q)
+            value, pair, own = problem.q[in_q], (tau + 1, tau), lines + in_q
         if value != 0:
-            units[count, 0], units[count, 1], units[count, 2] = own
-            bits[count], count = np.log2(abs(value)), count + 1
-    return _Fit(units[:count], bits[:count], np.ones(count))
+            if pair != last:
+                starts[runs], shared[runs, 0], shared[runs, 1] = count, pair[0], pair[1]
+                runs, last = runs + 1, pair
+            owns[count], bits[count], count = own, np.log2(abs(value)), count + 1
+    starts[runs] = count
+    return _Fit(starts[: runs + 1], shared[:runs], owns[:count], bits[:count], np.ones(count))
+
+
+@tight_inner
+def _run(fit: _Fit, run: int) -> range:
+    return range(np.uint64(fit.starts[run]), np.uint64(fit.starts[run + 1]))
 
 
 @inner
-def _discount_rounding(fit: _Fit, count: int) -> bool:
+def _discount_rounding(fit: _Fit, peaks: Floats, is_plain: bool) -> None:
     """Least squares alone cannot tell which number of a cycle is the tiny one, so the user's units break ties.
 
-    Where most rows and columns peak near 1, such a coefficient does not count at all. Return whether they do.
+    In plain data, such a coefficient does not count at all. The `peaks` are in bits.
     """
-    peaks, used, plain = np.full(count, -np.inf), 0, 0
-    for k, own in enumerate(fit.bits):
-        for place in range(3):
-            peaks[fit.units[k, place]] = max(peaks[fit.units[k, place]], own)
-    for peak in peaks:
-        used, plain = used + (peak > -np.inf), plain + (abs(peak) < _NEAR_ONE)
-    for k, own in enumerate(fit.bits):
-        if own + _ROUNDING < min(peaks[fit.units[k, 0]], peaks[fit.units[k, 2]]):
-            is_constant = count - 2 in (fit.units[k, 1], fit.units[k, 2])
-            fit.weights[k] = 0.0 if plain > _MOST * used and not is_constant else _LEAST_WEIGHT
-    return plain > _MOST * used
+    for run in range(len(fit.shared)):
+        peak = peaks[fit.shared[run, 0]]
+        for k in _run(fit, run):
+            if fit.bits[k] + _ROUNDING < min(peak, peaks[fit.own[k]]):
+                is_constant = len(peaks) - 2 in (fit.shared[run, 1], fit.own[k])
+                fit.weights[k] = 0.0 if is_plain and not is_constant else _LEAST_WEIGHT
 
 
 @tight_inner
-def _fitted(fit: _Fit, k: int, found: Floats) -> float:
-    return found[fit.units[k, 0]] + found[fit.units[k, 1]] + found[fit.units[k, 2]]
-
-
-@tight_inner
-def _spread(fit: _Fit, k: int, value: float, out: Floats) -> None:
-    for place in range(3):
-        out[fit.units[k, place]] += fit.weights[k] * value
-
-
-@tight_inner
-def _image(fit: _Fit, search: Floats, image: Floats) -> float:
-    """Add the normal matrix's product, and return the curvature. A row's numbers share their first two units."""
-    k, count, curvature = np.uint64(0), np.uint64(len(fit.bits)), 0.0
-    while k < count:
-        first, second, total = fit.units[k, 0], fit.units[k, 1], 0.0
+def _add_image(fit: _Fit, search: Floats, less_bits: bool, image: Floats) -> None:
+    """Add the normal matrix's product with `search`, or the gradient there if `less_bits`."""
+    for run in range(len(fit.shared)):
+        first, second, total = fit.shared[run, 0], fit.shared[run, 1], 0.0
         shared = search[first] + search[second]
-        while k < count and fit.units[k, 0] == first and fit.units[k, 1] == second:
-            along = shared + search[fit.units[k, 2]]
-            image[fit.units[k, 2]] += fit.weights[k] * along
-            total, curvature, k = (
-                total + fit.weights[k] * along,
-                curvature + fit.weights[k] * along**2,
-                k + np.uint64(1),
-            )
+        for k in _run(fit, run):
+            along = fit.weights[k] * (shared + search[fit.own[k]] - (fit.bits[k] if less_bits else 0.0))
+            image[fit.own[k]] += along
+            total += along
         image[first] += total
         image[second] += total
-    return curvature
+
+
+@inner
+def _diagonal(fit: _Fit, count: int) -> tuple[Floats, bool]:
+    """Also return whether there are outliers."""
+    diagonal, has_outliers = np.full(count, 1e-300), False
+    for run in range(len(fit.shared)):
+        first, second, total = fit.shared[run, 0], fit.shared[run, 1], 0.0
+        copies = 2.0 if first == second else 1.0
+        for k in _run(fit, run):
+            diagonal[fit.own[k]] += copies * fit.weights[k]
+            total += copies * fit.weights[k]
+            has_outliers |= fit.weights[k] == _LEAST_WEIGHT
+        diagonal[first] += total
+        diagonal[second] += total
+    return diagonal, has_outliers
 
 
 @inner
 def _least_squares(fit: _Fit, found: Floats) -> None:
     """Conjugate gradients on the normal equations, with their diagonal as the preconditioner."""
-    count, before, settled = len(found), np.inf, _SETTLED
-    diagonal, residual, search, image = np.full(count, 1e-300), np.zeros(count), np.zeros(count), np.zeros(count)
-    for k in range(len(fit.bits)):
-        settled = _SETTLED_WITH_OUTLIERS if fit.weights[k] == _LEAST_WEIGHT else settled
-        _spread(fit, k, 1.0 + (fit.units[k, 0] == fit.units[k, 1]), diagonal)
-        _spread(fit, k, fit.bits[k] - _fitted(fit, k, found), residual)
+    count, before = len(found), np.inf
+    diagonal, has_outliers = _diagonal(fit, count)
+    gradient, search, image = np.zeros(count), np.zeros(count), np.zeros(count)
+    _add_image(fit, found, np.bool_(True), gradient)
     for _ in range(_MOST_STEPS):
-        energy, worst = 0.0, 0.0
+        energy, unsettled, curvature = 0.0, 0, 0.0
         for i in range(count):
-            energy, worst = energy + residual[i] ** 2 / diagonal[i], max(worst, abs(residual[i]) / diagonal[i])
-        if worst <= settled:
+            image[i] = gradient[i] / diagonal[i]
+            energy += gradient[i] * image[i]
+            unsettled += abs(image[i]) > (_SETTLED_WITH_OUTLIERS if has_outliers else _SETTLED)
+        if not unsettled:
             break
         for i in range(count):
-            search[i], image[i] = residual[i] / diagonal[i] + energy / before * search[i], 0.0
-        curvature = _image(fit, search, image)
+            search[i], image[i] = energy / before * search[i] - image[i], 0.0
+        _add_image(fit, search, np.bool_(False), image)
+        for i in range(count):
+            curvature += search[i] * image[i]
         for i in range(count):
             found[i] += energy / curvature * search[i]
-            residual[i] -= energy / curvature * image[i]
+            gradient[i] += energy / curvature * image[i]
         before = energy
 
 
@@ -168,10 +219,11 @@ def _least_squares(fit: _Fit, found: Floats) -> None:
 def _reweigh(fit: _Fit, found: Floats) -> bool:
     """Return whether a weight changed much."""
     has_changed = False
-    for k in range(len(fit.bits)):
-        below = (_fitted(fit, k, found) - fit.bits[k]) / _OUTLIER
-        weight = max(below**-6, _LEAST_WEIGHT) if below > 1 else 1.0
-        if fit.weights[k] > 0:
-            has_changed |= not 0.5 < weight / fit.weights[k] < 2
-            fit.weights[k] = weight
+    for run in range(len(fit.shared)):
+        shared = found[fit.shared[run, 0]] + found[fit.shared[run, 1]]
+        for k in _run(fit, run):
+            below, old = shared + found[fit.own[k]] - fit.bits[k], fit.weights[k]
+            if old > 0 and (below > _OUTLIER or old < 1):
+                fit.weights[k] = max((below / _OUTLIER) ** -6, _LEAST_WEIGHT) if below > _OUTLIER else 1.0
+                has_changed |= not 0.5 < fit.weights[k] / old < 2
     return has_changed

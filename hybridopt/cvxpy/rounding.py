@@ -12,10 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import Zero
 
-from ..arrays import EPSILON, Flags, Floats, counts_of, largest, peaks, pointers
+from ..arrays import EPSILON, Flags, Floats, Ints, counts_of, largest, peaks, pointers
 from ..cones.kinds import Kind
 from ..conic.data import ConicData
+from ..conic.newton.program import rows_of
 from ..conic.transforms.rows import repeats
+from ..linalg.sparse import Rows
+from ..runtime.jit import kernel, set_up
 
 _NOISE = 32 * EPSILON
 _BELOW_NOISE = 1e-20  # no sum leaves so small a share of its terms, so such a row with a constant is meant
@@ -53,6 +56,28 @@ def _is_clean(problem: ConicData) -> bool:
     return np.array_equal(b[copies], multiples * b[originals])
 
 
+@set_up
+@kernel
+def _shares(A: Rows, group: Ints, in_matrix: Flags, is_complex: Flags) -> Floats:
+    """The rows of a group follow one another."""
+    shares, largest_of, first = np.zeros(len(group)), np.zeros(len(is_complex) + 1), 0
+    for end in range(1, len(group) + 1):
+        if end < len(group) and group[end] == group[first]:
+            continue
+        for turn in range(3):  # find each variable's largest, divide by it, and forget it
+            for i in range(first, end):
+                share = 0.0
+                for k in range(np.uint64(A.starts[i]), np.uint64(A.starts[i + 1])):
+                    j = np.uint64(len(is_complex) if is_complex[A.col[k]] and not in_matrix[i] else A.col[k])
+                    if turn == 1:
+                        share = max(share, abs(A.value[k]) / largest_of[j])
+                    else:
+                        largest_of[j] = 0.0 if turn else max(largest_of[j], abs(A.value[k]))
+                shares[i] += share
+        first = end
+    return shares
+
+
 class Reading:
     """`problem` is the `literal` one without its rounding. `count` is the number of rows that were emptied."""
 
@@ -69,7 +94,7 @@ class Reading:
         cones, A, b = literal.cones, literal.A, literal.b
         self._in_matrix, self._is_empty = cones.by_row(cones.is_matrix), np.diff(A.indptr) == 0
         self._is_complex = np.zeros(len(literal.q), dtype=bool)
-        self._is_complex[A.indices[cones.by_row(cones.kinds == Kind.HERMITIAN)[literal.entry_rows]]] = True
+        self._is_complex[A.indices[cones.by_row(cones.kinds == Kind.HERMITIAN).repeat(counts_of(A.indptr))]] = True
         self._allowance = _NOISE * self._constant_peaks()
         is_dropped = self._dropped(np.maximum(self._coefficient_shares(), _NOISE * np.abs(b) / self._allowance))
         is_certain = self._is_second & (self._is_empty | self._is_complex.any())
@@ -103,7 +128,9 @@ class Reading:
     def _constant_peaks(self) -> Floats:
         """A huge bound often stands for none, and says nothing about the size of the others."""
         problem = self._literal
-        coefficients = peaks(problem.entry_rows, problem.magnitudes.data, len(problem.b))
+        coefficients = np.zeros(len(problem.b))
+        starts = problem.A.indptr[:-1][~self._is_empty]
+        coefficients[~self._is_empty] = np.maximum.reduceat(problem.magnitudes.data, starts)
         constants = np.abs(problem.b) * (problem.is_equality | self._in_matrix)
         return np.maximum(
             self._in_group(np.maximum(constants, np.minimum(coefficients, 1.0))), np.finfo(float).tiny
@@ -114,13 +141,10 @@ class Reading:
 
         The real and imaginary parts of the entries of complex matrices count as one variable.
         """
-        problem, sizes = self._literal, self._literal.magnitudes.data
-        rows, columns = problem.entry_rows, problem.A.indices
+        sizes = self._literal.magnitudes.data
         if not len(sizes) or sizes.min() > _GRADED * sizes.max():
             return 1.0 * ~self._is_empty
-        variable = np.where(self._is_complex[columns] & ~self._in_matrix[rows], 0, columns + 1)
-        _, pair = np.unique(self._group[rows] * (len(problem.q) + 1) + variable, return_inverse=True)
-        return peaks(rows, sizes / peaks(pair, sizes, len(pair))[pair], len(problem.b))
+        return _shares(rows_of(self._literal.A), self._group, self._in_matrix, self._is_complex)
 
     def _dropped(self, shares: Floats) -> Flags:
         """`shares` are the rows' sizes beside their groups."""

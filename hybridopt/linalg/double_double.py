@@ -48,6 +48,18 @@ def multiply_add(a: complex, b: complex, c: complex) -> complex:
 
 
 @strict_inner
+def add_product(a: float, b: float, high: float, low: float) -> tuple[float, float]:
+    """Add `a * b` to `high + low`. The parts may overlap, so that a long sum waits for one addition a term.
+
+    The sum is then as accurate as one in twice the precision (Ogita, Rump and Oishi 2005).
+    """
+    product = a * b
+    total = high + product
+    kept = total - high
+    return total, low + (_fused(a, b, -product) + ((high - (total - kept)) + (product - kept)))
+
+
+@strict_inner
 def _add_scaled(count: int, scale: complex, source: Wide, target: Wide) -> None:
     if scale.real != 0.0:
         for k in range(count):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hybridopt.arrays import Flags, Floats, Ints, sums
+from hybridopt.arrays import Flags, Floats, Ints, counts_of, pointers, sums
 from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 from hybridopt.runtime import memory
@@ -22,6 +22,8 @@ from ..sdp.data import SDPData
 
 if TYPE_CHECKING:
     from hybridopt.linalg.chordal.tree import CliqueTree
+
+    from ..data import ConicData
 
 _LEAST_ORDER, _DENSEST = 20, 0.35  # of a cone, and of its pattern, to be worth an analysis
 _WORTHWHILE = 0.5  # of the whole cone's cost; cliques take some more iterations
@@ -58,10 +60,23 @@ def triplets_of(problem: Data) -> Triplets:
     return Triplets(problem.cones, row, col, np.r_[problem.b[constants], problem.A.data], is_costly)
 
 
+def _may_split(problem: "ConicData", chosen: Ints) -> Flags:
+    """Whether each of these cones has enough rows that are zero, or enough variables are idle to fill it."""
+    cones, A = problem.cones, problem.A
+    listed = counts_of(pointers((counts_of(A.indptr) > 0) | (problem.b != 0))[cones.starts])[chosen]
+    is_sparse = listed <= _DENSEST * cones.lengths[chosen]
+    if is_sparse.all() or np.count_nonzero(problem.q == 0) < (1 - _DENSEST) * cones.lengths[chosen].min():
+        return is_sparse
+    idle = np.count_nonzero((np.bincount(A.indices, minlength=len(problem.q)) == 1) & (problem.q == 0))
+    return is_sparse | (idle >= (1 - _DENSEST) * cones.lengths[chosen])
+
+
 @once_per_problem
 def splits_of(problem: Data) -> list[Split]:
     cones = problem.cones
     large = np.flatnonzero(cones.is_matrix & (cones.sizes >= _LEAST_ORDER))
+    if len(large) and not isinstance(problem, SDPData):
+        large = large[_may_split(problem, large)]
     if len(large) == 0 or _BYTES_A_ROW * float(cones.sizes[large].sum()) > memory.available():
         return []
     data = triplets_of(problem)

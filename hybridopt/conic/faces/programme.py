@@ -69,8 +69,8 @@ class Budget:
 
 def strictest_solution(system: Inequalities, units: Floats, budget: Budget) -> tuple[Floats, Flags] | None:
     """Return v and the rows that it makes positive, or None if no wanted row is among them. `units` are v's."""
-    rest = _without_forced_zeros(system, units)
-    if not len(rest.rows) or not budget.allows(len(rest.matrix.row)) or _rows_cancel(rest):
+    count = _drop_forced_zeros(system)
+    if not count or not budget.allows(count) or _rows_cancel(rest := _compacted(system, count, units)):
         return None
     solve = partial(_by_linear_programme, *rest.matrix, rest.is_equation)
     if (found := budget.spend(solve) if budget.is_thorough else solve(np.inf)) is None:
@@ -81,19 +81,27 @@ def strictest_solution(system: Inequalities, units: Floats, budget: Budget) -> t
     return (vector, is_strict) if is_strict[system.is_wanted].any() else None
 
 
-@inner
-def _may_be_strict(system: Inequalities, may_rise: Flags, may_fall: Flags) -> bool:
-    """Narrow the signs that each entry of v may have. Return whether a wanted row can still be positive."""
-    matrix = system.matrix
-    for _ in range(MOST_ROUNDS):
-        is_open = False
-        for k, j in enumerate(matrix.col):
-            is_open |= system.is_wanted[matrix.row[k]] and (may_rise[j] if matrix.value[k] > 0 else may_fall[j])
-        if not is_open:
-            return False
-        if not narrow_signs(matrix, system.is_equation, may_rise, may_fall):
+@set_up
+@kernel
+def _drop_forced_zeros(system: Inequalities) -> int:
+    """Move the entries of the unknowns that need not be zero to the front, and return their number.
+
+    The signs alone settle most problems: no wanted row can be positive. That leaves nothing.
+    """
+    may_rise, may_fall, (row, col, value) = system.may_vary.copy(), system.may_vary.copy(), system.matrix
+    count = len(row)
+    for turn in range(MOST_ROUNDS + 1):
+        before, count, is_open = count, 0, False
+        for k in range(before):
+            i, j = np.uint64(row[k]), np.uint64(col[k])
+            is_open |= system.is_wanted[i] & (may_rise[j] if value[k] > 0 else may_fall[j])
+            row[count], col[count], value[count] = i, j, value[k]
+            count += may_rise[j] | may_fall[j]
+        if not is_open or turn == MOST_ROUNDS:
             break
-    return True
+        if not narrow_signs(with_entries(system, count).matrix, system.is_equation, may_rise, may_fall):
+            break
+    return count if is_open else 0
 
 
 @inner
@@ -121,13 +129,11 @@ def _divide_by_peaks(group: Ints, value: Floats, count: int) -> Floats:
 
 @set_up
 @kernel
-def _without_forced_zeros(system: Inequalities, units: Floats) -> _Compact:
-    """The signs alone settle most problems, which leaves nothing. This overwrites the system's matrix."""
-    may_rise, may_fall, (row, col, value), count = system.may_vary.copy(), system.may_vary.copy(), system.matrix, 0
-    for k in range(len(row) if _may_be_strict(system, may_rise, may_fall) else 0):
-        if may_rise[col[k]] or may_fall[col[k]]:
-            row[count], col[count], value[count], count = row[k], col[k], value[k] * units[col[k]], count + 1
+def _compacted(system: Inequalities, count: int, units: Floats) -> _Compact:
+    """Overwrite the first `count` entries, which are all that is left of the system."""
     matrix = with_entries(system, count).matrix
+    for k, j in enumerate(matrix.col):
+        matrix.value[k] *= units[j]
     rows, cols = _renumber(matrix.row, len(system.is_equation)), _renumber(matrix.col, len(units))
     is_equation, of_col = np.empty(len(rows), np.bool_), np.empty(len(cols))
     for i, old in enumerate(rows):

@@ -11,6 +11,7 @@ from hybridopt.runtime.jit import inner, kernel, set_up, tight_inner
 from ..nonzeros import Nonzeros, Triplets
 
 DEFINITE = 1e-9  # the least eigenvalue of a matrix with a unit diagonal that counts as definite
+_NEGATIVE, _POSITIVE, _OFF_DIAGONAL = 1, 2, 4  # the bits for a variable's kinds of entries
 
 
 class Pattern(NamedTuple):
@@ -46,8 +47,8 @@ def pattern_of(problem: Nonzeros) -> Pattern:
     in_P, in_matrix = np.zeros(len(problem.q), np.bool_), np.zeros(problem.first[-1] + 1, np.bool_)
     is_equality, is_real, is_diagonal = np.empty(m, np.bool_), np.empty(m, np.bool_), np.empty(m, np.bool_)
     for k, i in enumerate(A.row):
-        value[k] = A.value[k] * np.sqrt(problem.copies[i])
-        lengths[i] += 1
+        value[k] = A.value[k] * (1.0 if problem.copies[np.uint64(i)] == 1 else np.sqrt(2.0))
+        lengths[np.uint64(i)] += 1
     for j in problem.P.row:
         in_P[j] = True
     for i, k in enumerate(problem.cone):
@@ -68,7 +69,7 @@ def pattern_of(problem: Nonzeros) -> Pattern:
 
 @tight_inner
 def _is_live(pattern: Pattern, live: Flags, row: int) -> bool:
-    return live[pattern.first[row]] and live[pattern.second[row]]
+    return live[np.uint64(pattern.first[row])] & live[np.uint64(pattern.second[row])]
 
 
 @inner
@@ -164,23 +165,39 @@ def _sign_if_definite(pattern: Pattern, entries: Ints, roots: Floats, radii: Flo
     return sign, is_sure
 
 
+@inner
+def _candidates(pattern: Pattern, live: Flags) -> Flags:
+    """Return the variables with no live entry, and those whose live entries have a diagonal of one sign."""
+    A, found = pattern.A, np.zeros(len(pattern.q), np.uint8)
+    for k in range(len(A.row)):
+        i, j = np.uint64(A.row[k]), np.uint64(A.col[k])
+        kind = _NEGATIVE + (A.value[k] > 0) if pattern.is_diagonal[i] else _OFF_DIAGONAL
+        found[j] |= kind * _is_live(pattern, live, i)
+    is_candidate = np.empty(len(found), np.bool_)
+    for j, kinds in enumerate(found):
+        is_candidate[j] = kinds == 0 or (kinds & (_NEGATIVE | _POSITIVE)) in (_NEGATIVE, _POSITIVE)
+    return is_candidate
+
+
 @set_up
 @kernel
 def definite_signs(pattern: Pattern, live: Flags) -> tuple[Floats, Flags]:
     """Return the sign with which each variable's matrix may be definite at no cost, and whether it surely is."""
     A, n = pattern.A, len(pattern.q)
-    starts, entries = np.zeros(n + 2, np.int64), np.empty(len(A.row), np.int64)
+    starts, is_candidate = np.zeros(n + 2, np.int64), _candidates(pattern, live)
     for k, j in enumerate(A.col):
-        starts[j + 2] += _is_live(pattern, live, A.row[k])
+        if is_candidate[np.uint64(j)]:
+            starts[j + 2] += _is_live(pattern, live, A.row[k])
     for j in range(n):
         starts[j + 2] += starts[j + 1]
+    entries = np.empty(starts[-1], np.int64)
     for k, j in enumerate(A.col):
-        if _is_live(pattern, live, A.row[k]):
+        if is_candidate[np.uint64(j)] and _is_live(pattern, live, A.row[k]):
             entries[starts[j + 1]] = k
             starts[j + 1] += 1
     signs, is_sure, roots, radii = np.empty(n), np.empty(n, np.bool_), np.zeros(len(live)), np.zeros(len(live))
     for j, cost in enumerate(pattern.q):
         sign, is_sure[j] = _sign_if_definite(pattern, entries[starts[j] : starts[j + 1]], roots, radii)
         sign = -np.sign(cost) if starts[j] == starts[j + 1] else sign
-        signs[j] = 0.0 if pattern.in_P[j] or sign * cost > 0 else sign
+        signs[j] = 0.0 if pattern.in_P[j] or sign * cost > 0 or not is_candidate[j] else sign
     return signs, is_sure

@@ -8,7 +8,7 @@ from hybridopt.runtime import memory
 
 from ..chordal.plan import splits_of
 from ..forms import AnyPoint, Data
-from ..natural import natural_units
+from ..natural import is_plain
 from ..sdp.data import SDPData
 from ..sdp.point import Point
 from ..sdp.structure.binaries import find_binaries
@@ -111,7 +111,7 @@ class Route(Chain):
         """To scale from the user's units is one too."""
         data = self._unscaled
         ignored_units = (
-            self._trusts_user and data is not None and natural_units(data).is_plain and hides_units(data)
+            self._trusts_user and data is not None and is_plain(data) and hides_units(data)
         )
         return ignored_units or any(step.is_risky for step in self.steps)
 

@@ -6,7 +6,7 @@ from hybridopt.arrays import Floats, peaks, sums
 from hybridopt.runtime.jit import kernel, set_up
 
 from ..forms import Data
-from ..natural import natural_units
+from ..natural import is_plain, natural_units
 from ..nonzeros import Nonzeros, nonzeros_of
 from ..sdp.data import SDPData
 from .row_map import RowMap
@@ -74,7 +74,7 @@ def hides_units(data: Data) -> bool:
 
 def _needs_natural_units(data: Data, trusts_user: bool) -> bool:
     """In data that looks plain, small numbers are more often noise than units. If not, a second solve mends it."""
-    return not (trusts_user and natural_units(data).is_plain) and hides_units(data)
+    return not (trusts_user and is_plain(data)) and hides_units(data)
 
 
 def balanced(data: Data, trusts_user: bool) -> tuple[Floats, Floats]:

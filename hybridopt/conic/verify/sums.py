@@ -3,7 +3,7 @@
 import numpy as np
 
 from hybridopt.arrays import Floats
-from hybridopt.linalg.double_double import multiply_add
+from hybridopt.linalg.double_double import add_product
 from hybridopt.runtime.jit import strict_kernel
 
 from ..nonzeros import Triplets
@@ -11,11 +11,10 @@ from ..nonzeros import Triplets
 
 @strict_kernel
 def exact_dot(first: Floats, second: Floats) -> float:
-    total = 0j
+    high = low = 0.0
     for k in range(len(first)):
-        if first[k] != 0.0 or not np.isfinite(second[k]):
-            total = multiply_add(complex(first[k], 0.0), complex(second[k], 0.0), total)
-    return total.real
+        high, low = add_product(first[k], second[k], high, low)
+    return high + low
 
 
 @strict_kernel
@@ -24,8 +23,9 @@ def exact_product(constant: Floats, matrix: Triplets, vector: Floats) -> Floats:
     high, low = np.empty(len(constant)), np.zeros(len(constant))
     for i in range(len(high)):
         high[i] = constant[i]
-    for k, i in enumerate(matrix.row):
-        term = complex(matrix.value[k], 0.0), complex(vector[matrix.col[k]], 0.0)
-        total = multiply_add(term[0], term[1], complex(high[i], low[i]))
-        high[i], low[i] = total.real, total.imag
+    for k in range(len(matrix.row)):
+        i, j = np.uint64(matrix.row[k]), np.uint64(matrix.col[k])
+        high[i], low[i] = add_product(matrix.value[k], vector[j], high[i], low[i])
+    for i in range(len(high)):
+        high[i] += low[i]
     return high
