@@ -129,6 +129,20 @@ def _small_models() -> None:
     _solve(Conic([1.0], np.zeros((0, 1)), [], [], P=[[1.0]]), "auto")
 
 
+def _cvxpy_rows() -> None:
+    """CVXPY itself may not be installed."""
+    import numpy as np
+
+    from .linalg import regrouping
+    from .linalg.sparse import Rows
+
+    first, flags = np.zeros(1, dtype=np.int64), np.ones(1, dtype=bool)
+    matrix = Rows.of(1, first, first, np.ones(1))
+    regrouping.added_rows(matrix, first, np.ones(1), 1)
+    regrouping.cancelling_rows(matrix, first, np.ones(1), 1, 0.0)
+    regrouping.shares_of_largest(matrix, first, flags, flags)
+
+
 def _large_schur_blocks() -> None:
     """These are assembled by plans and on threads, outside the compiled loop."""
     import numpy as np
@@ -223,6 +237,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "ttrs": _trust_regions,
     **{method: partial(_on_cones, method) for method in ("blockdecomp", "conic")},
     "small": _small_models,
+    "cvxpy": _cvxpy_rows,
     "schur": _large_schur_blocks,
     "workspace": _workspace,
     "integers": _integers,

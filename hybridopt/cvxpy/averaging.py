@@ -16,31 +16,8 @@ from ..cones.generalised_power import GeneralisedPower
 from ..cones.kinds import Kind
 from ..cones.product import Product
 from ..conic.transforms.chain import CANCELLATION
-from ..linalg.counting import grouped
+from ..linalg.regrouping import added_rows, cancelling_rows
 from ..linalg.sparse import Rows
-from ..runtime.jit import kernel, set_up
-
-
-@set_up
-@kernel
-def _combined(columns: Rows, target: Ints, weights: Floats, count: int, noise: float) -> tuple[Ints, Ints, Floats]:
-    """Return `RowMap.of_matrix` as the arrays of a CSR matrix, given the matrix by its columns."""
-    keys, col = np.empty(len(columns.col), np.int64), np.empty(len(columns.col), np.int32)
-    for j in range(len(columns.starts) - 1):
-        for k in range(columns.starts[j], columns.starts[j + 1]):
-            keys[k], col[k] = target[columns.col[k]], j
-    bounds, entries = grouped(keys, count)
-    starts, indices, values = np.zeros(count + 1, np.int64), np.empty(len(col), np.int32), np.empty(len(col))
-    for i in range(count):
-        at, total, terms, own = starts[i], 0.0, 0.0, entries[bounds[i] : bounds[i + 1]]
-        for place, k in enumerate(own):
-            term = weights[columns.col[k]] * columns.value[k]
-            total, terms = total + term, terms + abs(term)
-            if place + 1 == len(own) or col[own[place + 1]] != col[k]:
-                indices[at], values[at] = col[k], total
-                at, total, terms = at + (abs(total) > noise * terms), 0.0, 0.0
-        starts[i + 1] = at
-    return starts, indices[: starts[-1]], values[: starts[-1]]
 
 
 class RowMap(NamedTuple):
@@ -51,7 +28,7 @@ class RowMap(NamedTuple):
     length: int
 
     def of_matrix(self, columns: Rows) -> Sparse:
-        starts, indices, values = _combined(columns, *self, 0.0)
+        starts, indices, values = added_rows(columns, *self)
         return sp.csr_array((values, indices, starts), shape=(self.length, len(columns.starts) - 1))
 
     def of_vector(self, b: Floats) -> Floats:
@@ -59,11 +36,8 @@ class RowMap(NamedTuple):
 
     def cancels(self, columns: Rows, b: Floats) -> Flags:
         """Return the rows in which only rounding is left of a matrix and of a vector."""
-        starts, terms = (
-            _combined(columns, *self, CANCELLATION)[0],
-            sums(self.target, np.abs(self.weights * b), self.length),
-        )
-        return (starts[1:] == starts[:-1]) & (np.abs(self.of_vector(b)) <= CANCELLATION * terms)
+        terms = sums(self.target, np.abs(self.weights * b), self.length)
+        return cancelling_rows(columns, *self, CANCELLATION) & (np.abs(self.of_vector(b)) <= CANCELLATION * terms)
 
     def transposed(self, y: Any) -> Any:
         """y is a vector, or a sparse matrix of them."""

@@ -12,13 +12,12 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints import Zero
 
-from ..arrays import EPSILON, Flags, Floats, Ints, counts_of, largest, peaks, pointers
+from ..arrays import EPSILON, Flags, Floats, counts_of, largest, peaks, pointers
 from ..cones.kinds import Kind
 from ..conic.data import ConicData
 from ..conic.newton.program import rows_of
 from ..conic.transforms.rows import repeats
-from ..linalg.sparse import Rows
-from ..runtime.jit import kernel, set_up
+from ..linalg.regrouping import shares_of_largest
 
 _NOISE = 32 * EPSILON
 _BELOW_NOISE = 1e-20  # no sum leaves so small a share of its terms, so such a row with a constant is meant
@@ -54,28 +53,6 @@ def _is_clean(problem: ConicData) -> bool:
     rows = np.flatnonzero(problem.is_equality & ~is_empty)
     copies, originals, multiples = repeats(problem.A, b, rows, np.full(len(b), np.inf))
     return np.array_equal(b[copies], multiples * b[originals])
-
-
-@set_up
-@kernel
-def _shares(A: Rows, group: Ints, in_matrix: Flags, is_complex: Flags) -> Floats:
-    """The rows of a group follow one another."""
-    shares, largest_of, first = np.zeros(len(group)), np.zeros(len(is_complex) + 1), 0
-    for end in range(1, len(group) + 1):
-        if end < len(group) and group[end] == group[first]:
-            continue
-        for turn in range(3):  # find each variable's largest, divide by it, and forget it
-            for i in range(first, end):
-                share = 0.0
-                for k in range(np.uint64(A.starts[i]), np.uint64(A.starts[i + 1])):
-                    j = np.uint64(len(is_complex) if is_complex[A.col[k]] and not in_matrix[i] else A.col[k])
-                    if turn == 1:
-                        share = max(share, abs(A.value[k]) / largest_of[j])
-                    else:
-                        largest_of[j] = 0.0 if turn else max(largest_of[j], abs(A.value[k]))
-                shares[i] += share
-        first = end
-    return shares
 
 
 class Reading:
@@ -144,7 +121,7 @@ class Reading:
         sizes = self._literal.magnitudes.data
         if not len(sizes) or sizes.min() > _GRADED * sizes.max():
             return 1.0 * ~self._is_empty
-        return _shares(rows_of(self._literal.A), self._group, self._in_matrix, self._is_complex)
+        return shares_of_largest(rows_of(self._literal.A), self._group, ~self._in_matrix, self._is_complex)
 
     def _dropped(self, shares: Floats) -> Flags:
         """`shares` are the rows' sizes beside their groups."""

@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..runtime.jit import inner
 from . import dense
-from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv
+from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv, sgemv
 
-_RIDGE = 1e-8  # of the diagonal of the Gram matrix
+_RIDGE = 1e-7  # of the diagonal of the Gram matrix
 _LONGEST = 1e4  # of an extrapolation, in plain steps
 _TOLERATED = 1.5  # growth of the residual's square, beyond which an extrapolation is taken back
 _STORED, _NEXT, _HAS_LAST, _IS_TRIAL = range(4)
@@ -20,6 +20,7 @@ class History(NamedTuple):
 
     changes: np.ndarray
     moves: np.ndarray
+    sums: np.ndarray  # room for a combination of those, and for a number for each
     gram: Floats
     overlaps: Floats  # of the changes with the last residual; then its square
     last: Floats  # the last residual, and its plain step's end
@@ -31,6 +32,7 @@ class History(NamedTuple):
         return History(
             changes,
             moves,
+            np.zeros(length + memory, dtype=np.float32),
             np.zeros((memory, memory)),
             np.zeros(memory + 1),
             np.zeros((2, length)),
@@ -43,18 +45,18 @@ class History(NamedTuple):
 
 @inner
 def _remember(history: History, point: Floats, residual: Floats) -> None:
-    changes, state, slot = history.changes, history.state, history.state[_NEXT]
-    change, move, last, end = changes[slot], history.moves[slot], history.last[0], history.last[1]
-    for i in range(len(point)):
+    """The residual has moved by the new change, so the overlaps move by a row of the Gram matrix."""
+    changes, state, slot, length = history.changes, history.state, history.state[_NEXT], len(point)
+    change, move, last, end, own = changes[slot], history.moves[slot], history.last[0], history.last[1], 0.0
+    for i in range(length):
         change[i], move[i] = residual[i] - last[i], point[i] - end[i]
+        own += change[i] * residual[i]
     state[_STORED], state[_NEXT] = max(state[_STORED], slot + 1), (slot + 1) % len(changes)
+    sgemv(TRANSPOSED, length, state[_STORED], 1.0, changes, max(length, 1), change, 1, 0.0, history.sums, 1)
     for k in range(state[_STORED]):
-        other, with_change, with_residual = changes[k], 0.0, 0.0
-        for i in range(len(point)):
-            with_change += np.float64(other[i]) * np.float64(change[i])
-            with_residual += other[i] * residual[i]
-        history.gram[slot, k] = history.gram[k, slot] = with_change
-        history.overlaps[k] = with_residual
+        history.gram[slot, k] = history.gram[k, slot] = history.sums[k]
+        history.overlaps[k] += history.sums[k]
+    history.overlaps[slot] = own
 
 
 @inner
@@ -80,8 +82,10 @@ def advance(history: History, relaxation: float, point: Floats, residual: Floats
     if count and dense.cholesky(count, matrix):
         dtrsv(LOWER, PLAIN, NON_UNIT, count, matrix, count, weights, 1)
         dtrsv(LOWER, TRANSPOSED, NON_UNIT, count, matrix, count, weights, 1)
+        combination, shares = history.sums[:length], history.sums[length:]
         for k in range(count):
-            move, weight = history.moves[k], weights[k]
-            for i in range(length):
-                point[i] -= weight * move[i]
+            shares[k] = weights[k]
+        sgemv(PLAIN, length, count, 1.0, history.moves, max(length, 1), shares, 1, 0.0, combination, 1)
+        for i in range(length):
+            point[i] -= combination[i]
         state[_IS_TRIAL] = 1

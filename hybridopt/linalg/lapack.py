@@ -41,7 +41,7 @@ def _require_narrow_integers() -> None:
 def _bind(library: str, name: str) -> Any:
     symbol = f"hybridopt_{name}"
     llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
-    number = types.complex128 if name == "zgemm" else types.float64
+    number = {"zgemm": types.complex128, "sgemv": types.float32}.get(name, types.float64)
 
     def address(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, types.Array):
@@ -77,6 +77,7 @@ dsyrk = _bind("blas", "dsyrk")
 dtrmm = _bind("blas", "dtrmm")
 dtrsm = _bind("blas", "dtrsm")
 dtrsv = _bind("blas", "dtrsv")
+sgemv = _bind("blas", "sgemv")
 zgemm = _bind("blas", "zgemm")
 
 dpotrf = _bind("lapack", "dpotrf")

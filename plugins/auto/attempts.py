@@ -33,6 +33,7 @@ _EARNED_PATIENCE = (
 _MOST_STEPS = 600  # of patience on an SDP whose error is not close, since `inexact` often beats its estimate
 _TRUST = 0.7  # of the budget, since the rate tends to slow
 _SECOND_LOOK = 350  # steps from which the budget is worked out with more care
+_SETBACK = 5.0  # times the least error so far
 _NEAR = 5.0  # times the tolerance
 # A fallback may take the time spent so far, plus the lesser of so many seconds and so many times that.
 _GRACE = 3.0
@@ -117,9 +118,23 @@ def _while_fast_enough(monitor: Monitor, survey: Survey) -> Watcher:
     return is_too_slow
 
 
+def _until_worse() -> Watcher:
+    """Once rounding throws `ipm` back near the end, it seldom recovers, and `conic` goes on from its best point."""
+    least = math.inf
+
+    def is_thrown_back(point: object, error: float) -> bool:
+        nonlocal least
+        least = min(least, error)
+        return least < _CLOSE and error > _SETBACK * least
+
+    return is_thrown_back
+
+
 def _allowance(monitor: Monitor, survey: Survey, choice: Choice) -> Watcher | None:
     if choice.method == "blockdecomp":
         return _while_fast_enough(monitor, survey)
+    if choice.method == "ipm" and survey.is_conic:
+        return _until_worse()
     return _deadline(speed.seconds_for(choice.work)) if choice.work < math.inf else None
 
 

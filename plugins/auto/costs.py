@@ -22,7 +22,7 @@ def _schur_order(data: ConicData, step: float) -> float:
     return min((3 * step) ** (1 / 3), len(data.q))
 
 
-def assembly(data: ConicData, step: float) -> float:
+def _assembly(data: ConicData, step: float) -> float:
     """Each matrix cone takes its cheaper formula. One that is a variable has the other rows' nonzeros instead."""
     cones, nonzeros = data.cones, _nonzeros(data)
     is_variable = (nonzeros == cones.lengths) & (cones.lengths <= len(data.q))
@@ -39,4 +39,4 @@ def interior_overhead(data: ConicData, step: float) -> float:
     reach = np.minimum(_nonzeros(data), _schur_order(data, step))[is_vector]
     fill = float(reach**2 @ np.minimum(cones.sizes[is_vector], reach))
     rows = _COORDINATE * float(cones.lengths @ ~cones.is_linear)
-    return _SCHUR_ENTRY * (3 * step) ** (2 / 3) + _NONZERO * data.A.nnz + rows + fill + assembly(data, step)
+    return _SCHUR_ENTRY * (3 * step) ** (2 / 3) + _NONZERO * data.A.nnz + rows + fill + _assembly(data, step)

@@ -33,7 +33,7 @@ _LIFTING = 2.5e7  # what lifting, its presolve and a loop in Python cost, spread
 _WORTH_AN_ANALYSIS = 1e10  # work from which the sparsity of blocks is looked into
 _WORTH_A_TRY = 3e9  # interior-point work; the set-up of a first-order try costs a tenth of this
 _LIFTING_OF_LARGE_BLOCKS = 4e6  # on those, the loop of `conic` has as much overhead
-_LOW_RANK_SHARE = 0.2  # of an assembly's work, which is left if the matrices have few rows each
+_OVERHEADS = 2.0  # lifting a large block costs as much again as the iterations spend beside BLAS
 _CLEAR_GAIN = 1.5  # that a method on sparse blocks must promise
 _CG_FROM = 1200  # variables from which conjugate gradients can pay
 _CG_RATIO = 3.0  # and the least ratio of the factorisation's work to the blocks'
@@ -142,10 +142,10 @@ class Survey:
         assert not isinstance(data, SDPData)
         if data.P.nnz or Kind.HERMITIAN in data.cones.kinds:
             return math.inf
-        from .costs import assembly
+        from .costs import interior_overhead
 
-        step = self.lifted.step  # the estimate on cliques includes their assembly
-        return step + self._lifting + (_LOW_RANK_SHARE * assembly(data, step) if splits_of(data) else 0.0)
+        step = self.lifted.step  # the estimate on cliques includes their overhead
+        return step + self._lifting + (_OVERHEADS * interior_overhead(data, step) if splits_of(data) else 0.0)
 
     @property
     def prefers_blocks(self) -> bool:

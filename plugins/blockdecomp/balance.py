@@ -41,7 +41,7 @@ class Balance:
         labels = np.where(is_large, len(Kind) + np.arange(len(is_large)), cones.kinds)
         self._group = cones.by_row(np.unique(labels, return_inverse=True)[1])
         self._is_live = np.bincount(self._group, self._counts) > 0
-        self._least_pause, self._pause, self._due = least_pause, float(_FIRST_PAUSE), _FIRST_PAUSE
+        self._least_pause, self._pause, self.due = least_pause, float(_FIRST_PAUSE), _FIRST_PAUSE
         self._last: Sample | None = None
         self._sweep: list[float] | None = None  # the ratios of its spells so far
         self._weigh(np.full(len(self._is_live), theta**0.5 if theta else self._first_weight()))
@@ -59,23 +59,20 @@ class Balance:
     def _weigh(self, weights: Floats) -> None:
         self._weights = weights
         self._metric.weigh(self._base * weights[self._group] * np.where(self._counts, 1.0, _EQUALITY))
-
-    @property
-    def theta(self) -> float:
-        return float(np.exp(2 * np.log(self._weights).mean())) if len(self._weights) else 1.0
+        self.theta = math.exp(2 * np.log(weights).mean()) if len(weights) else 1.0
 
     def follow(self, sample: Sample, steps: int, is_stalled: bool) -> bool:
         """Return whether the weights have changed. From the first stall on, they sweep."""
         if not self._is_live.any():
             return False
         if is_stalled and self._sweep is None:
-            self._sweep, self._last, self._due = [], sample, steps + int(max(_SPELL, self._least_pause))
+            self._sweep, self._last, self.due = [], sample, steps + int(max(_SPELL, self._least_pause))
             self._weigh(self._weights * _SWEEP[0])
             return True
-        if steps < self._due:
+        if steps < self.due:
             return False
         self._pause = _SLOWING * self._pause if self._sweep is None else _SPELL
-        self._due = steps + int(max(self._pause, self._least_pause))
+        self.due = steps + int(max(self._pause, self._least_pause))
         (ratios, whole), old = self._ratios(sample), self._weights
         new = np.clip(
             old * (ratios**_FOLLOWING if self._sweep is None else self._swept(whole)), 1 / _WIDEST, _WIDEST

@@ -58,7 +58,8 @@ def _iterate(
     method.restart(first.x, first.y if start is None else problem.slack(first), first.y)
     rate, steps, next_ray, next_newton, earlier = Rate(), 0, _RAY_FROM, _NEWTON_FROM, None
     for _ in monitor.iterations(_BATCHES * _BATCH // batch):
-        sample = method.advance(taken := 1 + monitor.spend(batch - 1))
+        is_far = steps and min(balance.due - steps - 1, rate.steps_to(reporter.next_look) / 3) >= batch
+        sample = method.advance(taken := 1 + monitor.spend(batch * (1 + (batch == _BATCH and is_far)) - 1))
         if reporter.report(sample, theta=balance.theta) or not math.isfinite(reporter.error):
             return
         rate.observe(steps := steps + taken, reporter.error)

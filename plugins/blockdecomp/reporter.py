@@ -19,7 +19,7 @@ _LOOK_AGAIN = 0.6  # of the estimate at the last verification, at most
 class Reporter:
     def __init__(self, folding: Folding, monitor: Monitor) -> None:
         self._folding, self._monitor = folding, monitor
-        self._next_look, self.error = _PESSIMISM * monitor.tol, math.inf
+        self.next_look, self.error = _PESSIMISM * monitor.tol, math.inf
 
     def report(self, sample: Sample, folding: Folding | None = None, **values: float) -> bool:
         folding, monitor = folding or self._folding, self._monitor
@@ -33,9 +33,9 @@ class Reporter:
         def point() -> ConicPoint:
             return folding.restore(sample.point())
 
-        if monitor.tol < self.error <= self._next_look:
+        if monitor.tol < self.error <= self.next_look:
             verified = monitor.check(point).error
-            self._next_look = self.error * min(_LOOK_AGAIN, monitor.tol / max(verified, monitor.tol))
+            self.next_look = self.error * min(_LOOK_AGAIN, monitor.tol / max(verified, monitor.tol))
         objectives = objective, objective + gap[0]
         return monitor.report(point, self.error, *objectives, primal_error=primal, dual_error=dual, **values)
 

@@ -65,9 +65,10 @@ def _may_split(problem: "ConicData", chosen: Ints) -> Flags:
     cones, A = problem.cones, problem.A
     listed = counts_of(pointers((counts_of(A.indptr) > 0) | (problem.b != 0))[cones.starts])[chosen]
     is_sparse = listed <= _DENSEST * cones.lengths[chosen]
-    if is_sparse.all() or np.count_nonzero(problem.q == 0) < (1 - _DENSEST) * cones.lengths[chosen].min():
+    is_free = (problem.q == 0) & (counts_of(problem.P.indptr) == 0)
+    if is_sparse.all() or np.count_nonzero(is_free) < (1 - _DENSEST) * cones.lengths[chosen].min():
         return is_sparse
-    idle = np.count_nonzero((np.bincount(A.indices, minlength=len(problem.q)) == 1) & (problem.q == 0))
+    idle = np.count_nonzero((np.bincount(A.indices, minlength=len(problem.q)) == 1) & is_free)
     return is_sparse | (idle >= (1 - _DENSEST) * cones.lengths[chosen])
 
 

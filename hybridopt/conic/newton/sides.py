@@ -60,24 +60,30 @@ def _leader(group: Ints, k: int) -> int:
 def _as_inequalities(structure: _Structure, holder: Ints, group: Ints, orders: Floats) -> None:
     """Write each cone's order as an inequality, its group, and for each variable some cone that holds it."""
     A, cones, matrices, _ = structure
-    last = np.full(len(holder), NOBODY)  # each variable's entries in equalities form a chain
-    before, row, seen = np.full(len(A.col), NOBODY), np.full(len(A.col), NOBODY), np.full(len(A.starts), NOBODY)
+    last, count = np.full(len(holder), NOBODY), 0  # the cones that hold each variable form a chain
+    before, cone, seen = (
+        np.empty(len(A.col), np.int64),
+        np.empty(len(A.col), np.int64),
+        np.full(len(group), NOBODY),
+    )
     for k in range(len(cones.kinds)):
         group[k] = k
-        for i in range(cones.starts[k], cones.starts[k + 1] if cones.kinds[k] == _ZERO else 0):
-            for at in range(A.starts[i], A.starts[i + 1]):
-                before[at], row[at], last[A.col[at]] = last[A.col[at]], i, at
     for k in matrices:
         for j in A.col[A.starts[cones.starts[k]] : A.starts[cones.starts[k + 1]]]:
             if holder[j] == k:
                 continue
             if holder[j] != NOBODY:
                 group[_leader(group, holder[j])] = _leader(group, k)
-            holder[j], at = k, last[j]
+            holder[j], before[count], cone[count], last[j], count = k, last[j], k, count, count + 1
             orders[k] += 1
-            while at != NOBODY:
-                orders[k] += seen[row[at]] != k
-                seen[row[at]], at = k, before[at]
+    for k in range(len(cones.kinds)):
+        for i in range(cones.starts[k], cones.starts[k + 1] if cones.kinds[k] == _ZERO else 0):
+            for j in A.col[A.starts[i] : A.starts[i + 1]]:
+                at = last[j]
+                while at != NOBODY:
+                    if seen[cone[at]] != i:
+                        seen[cone[at]], orders[cone[at]] = i, orders[cone[at]] + 1
+                    at = before[at]
     for k in matrices:
         group[k] = _leader(group, k)
 

@@ -110,9 +110,7 @@ class Route(Chain):
     def has_risks(self) -> bool:
         """To scale from the user's units is one too."""
         data = self._unscaled
-        ignored_units = (
-            self._trusts_user and data is not None and is_plain(data) and hides_units(data)
-        )
+        ignored_units = self._trusts_user and data is not None and is_plain(data) and hides_units(data)
         return ignored_units or any(step.is_risky for step in self.steps)
 
     def _scale(self, scaling: Callable[..., AnyTransform | None]) -> None:
