@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..runtime.jit import compiled, inner, kernel, set_up, tight_inner
+from ..runtime.jit import compiled, inner, kernel, set_up, signed, tight_inner
 from ..runtime.memo import once_per_problem
 from .forms import Data
 from .nonzeros import Nonzeros
@@ -160,13 +160,13 @@ def _discount_rounding(fit: _Fit, peaks: Floats, is_plain: bool) -> None:
 
 
 @tight_inner
-def _add_image(fit: _Fit, search: Floats, less_bits: bool, image: Floats) -> None:
-    """Add the normal matrix's product with `search`, or the gradient there if `less_bits`."""
+def _add_image(fit: _Fit, search: Floats, of_bits: int, image: Floats) -> None:
+    """Add the normal matrix's product with `search`, less the right side if `of_bits` is 1."""
     for run in range(len(fit.shared)):
         first, second, total = fit.shared[run, 0], fit.shared[run, 1], 0.0
         shared = search[first] + search[second]
         for k in _run(fit, run):
-            along = fit.weights[k] * (shared + search[fit.own[k]] - (fit.bits[k] if less_bits else 0.0))
+            along = fit.weights[k] * (shared + search[fit.own[k]] - (fit.bits[k] if of_bits else 0.0))
             image[fit.own[k]] += along
             total += along
         image[first] += total
@@ -195,7 +195,7 @@ def _least_squares(fit: _Fit, found: Floats) -> None:
     count, before = len(found), np.inf
     diagonal, has_outliers = _diagonal(fit, count)
     gradient, search, image = np.zeros(count), np.zeros(count), np.zeros(count)
-    _add_image(fit, found, np.bool_(True), gradient)
+    _add_image(fit, found, signed(1), gradient)
     for _ in range(_MOST_STEPS):
         energy, unsettled, curvature = 0.0, 0, 0.0
         for i in range(count):
@@ -206,7 +206,7 @@ def _least_squares(fit: _Fit, found: Floats) -> None:
             break
         for i in range(count):
             search[i], image[i] = energy / before * search[i] - image[i], 0.0
-        _add_image(fit, search, np.bool_(False), image)
+        _add_image(fit, search, signed(0), image)
         for i in range(count):
             curvature += search[i] * image[i]
         for i in range(count):

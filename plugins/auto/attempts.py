@@ -119,7 +119,7 @@ def _while_fast_enough(monitor: Monitor, survey: Survey) -> Watcher:
 
 
 def _until_worse() -> Watcher:
-    """Once rounding throws `ipm` back near the end, it seldom recovers, and `conic` goes on from its best point."""
+    """Once rounding throws `ipm` back near the end, it seldom recovers. `conic` goes on from its best point."""
     least = math.inf
 
     def is_thrown_back(point: object, error: float) -> bool:

@@ -170,9 +170,8 @@ def _candidates(pattern: Pattern, live: Flags) -> Flags:
     """Return the variables with no live entry, and those whose live entries have a diagonal of one sign."""
     A, found = pattern.A, np.zeros(len(pattern.q), np.uint8)
     for k in range(len(A.row)):
-        i, j = np.uint64(A.row[k]), np.uint64(A.col[k])
-        kind = _NEGATIVE + (A.value[k] > 0) if pattern.is_diagonal[i] else _OFF_DIAGONAL
-        found[j] |= kind * _is_live(pattern, live, i)
+        kind = _NEGATIVE + (A.value[k] > 0) if pattern.is_diagonal[np.uint64(A.row[k])] else _OFF_DIAGONAL
+        found[np.uint64(A.col[k])] |= kind * _is_live(pattern, live, A.row[k])
     is_candidate = np.empty(len(found), np.bool_)
     for j, kinds in enumerate(found):
         is_candidate[j] = kinds == 0 or (kinds & (_NEGATIVE | _POSITIVE)) in (_NEGATIVE, _POSITIVE)

@@ -24,8 +24,8 @@ def exact_product(constant: Floats, matrix: Triplets, vector: Floats) -> Floats:
     for i in range(len(high)):
         high[i] = constant[i]
     for k in range(len(matrix.row)):
-        i, j = np.uint64(matrix.row[k]), np.uint64(matrix.col[k])
-        high[i], low[i] = add_product(matrix.value[k], vector[j], high[i], low[i])
+        at, factor = np.uint64(matrix.row[k]), vector[np.uint64(matrix.col[k])]
+        high[at], low[at] = add_product(matrix.value[k], factor, high[at], low[at])
     for i in range(len(high)):
         high[i] += low[i]
     return high

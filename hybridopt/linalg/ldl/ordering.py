@@ -44,7 +44,8 @@ _SEEN, _HASH = 9, 10
 _MEMBERS, _MEMBER_COUNT, _SIZE = 11, 12, 13  # of an element in `pool`, and its weight, which is 0 once absorbed
 _OUTSIDE, _MEASURED = 14, 15  # its weight outside the newest element, and the stamp at which that was found
 _HANDICAP, _BUCKET = 16, 17  # what is added to its degree when pivots are compared, and that sum
-_FIELDS = 18
+_DENSE = 18  # the dense rows that it reaches, at least. The graph leaves those out, but they fill in too.
+_FIELDS = 19
 
 
 _crowded = inner(crowded)
@@ -81,13 +82,13 @@ def _new_graph(
     graph, room = np.zeros((len(links) + len(cliques.starts) - 1, _FIELDS), np.int64), 0
     for i in cliques.members:
         graph[i, _START] += 1
-    # Until a variable's degree is first updated, it counts the links that the graph leaves out, and a delay.
+    # Until a weak variable's degree is first updated, it counts a delay.
     for i, own in enumerate(links):
         graph[i, _START], room = room, room + graph[i, _START] + own * (not is_dense[i])
         graph[i, _DEGREE], graph[i, _HANDICAP] = weak[i] * (own + _DELAY), weak[i] * own // 8
     for k in range(len(row)):
         if is_dense[row[k]] != is_dense[col[k]]:
-            graph[col[k] if is_dense[row[k]] else row[k], _DEGREE] += 1
+            graph[col[k] if is_dense[row[k]] else row[k], _DENSE] += 1
     return graph, room
 
 
@@ -133,7 +134,7 @@ def _order(row: Ints, col: Ints, cliques: Cliques, weak: Flags, tallest: int, or
 
 @tight_inner
 def _enlist(graph: Ints, heads: Ints, i: int) -> None:
-    graph[i, _BUCKET] = min(graph[i, _DEGREE] + graph[i, _HANDICAP], len(heads) - 1)
+    graph[i, _BUCKET] = min(graph[i, _DEGREE] + graph[i, _HANDICAP] + graph[i, _DENSE], len(heads) - 1)
     first = heads[graph[i, _BUCKET]]
     graph[i, _NEXT], graph[i, _PREVIOUS], heads[graph[i, _BUCKET]] = first, NONE, i
     if first != NONE:
@@ -247,6 +248,7 @@ def _merge_alike(graph: Ints, lists: Ints, leader: int, stamp: int) -> int:
             graph[item, _MEASURED] = stamp
         while other != NONE and graph[leader, _WEIGHT] > 0:
             alike = graph[other, _WEIGHT] > 0 and graph[other, _LENGTH] == length
+            alike = alike and graph[other, _DENSE] == graph[leader, _DENSE]
             for item in lists[graph[other, _START] :][: length if alike else 0]:
                 alike = alike and graph[item, _MEASURED] == stamp
             if alike:
@@ -267,7 +269,8 @@ def _update_degrees(graph: Ints, lists: Ints, buckets: Ints, members: Ints, pivo
     for i in members:
         degree = _prune(graph, lists, i, pivot, stamp)
         graph[i, _DEGREE], graph[i, _HASH] = min(graph[i, _DEGREE], degree), graph[i, _HASH] % len(buckets)
-        if degree == 0:
+        graph[i, _DENSE] = max(graph[i, _DENSE], graph[pivot, _DENSE])
+        if degree == 0 and graph[i, _DENSE] == graph[pivot, _DENSE]:
             _absorb(graph, pivot, i)
         else:
             graph[i, _NEXT], buckets[graph[i, _HASH]] = buckets[graph[i, _HASH]], i
