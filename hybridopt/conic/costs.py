@@ -19,7 +19,7 @@ _NONZERO = 25  # its solve, for each nonzero of the factor
 
 def cubes(cones: Product) -> float:
     """Return the sum of the cubes of the matrix cones' orders."""
-    return float(np.sum(cones.sizes[cones.is_matrix] ** 3.0))
+    return float(cones.sizes**3.0 @ cones.is_matrix)
 
 
 def projection_flops(cones: Product, nonzeros: float) -> float:

@@ -58,8 +58,11 @@ def _iterate(
     method.restart(first.x, first.y if start is None else problem.slack(first), first.y)
     rate, steps, next_ray, next_newton, earlier = Rate(), 0, _RAY_FROM, _NEWTON_FROM, None
     for _ in monitor.iterations(_BATCHES * _BATCH // batch):
-        is_far = steps and min(balance.due - steps - 1, rate.steps_to(reporter.next_look) / 3) >= batch
-        sample = method.advance(taken := 1 + monitor.spend(batch * (1 + (batch == _BATCH and is_far)) - 1))
+        # A look costs about a step. It is left out while the rate shows that nothing is due.
+        is_far = (
+            steps > 0 and balance.due > steps + batch and 3 * batch < rate.steps_to(reporter.next_look) < steps
+        )
+        sample = method.advance(taken := 1 + monitor.spend((2 if is_far and batch == _BATCH else 1) * batch - 1))
         if reporter.report(sample, theta=balance.theta) or not math.isfinite(reporter.error):
             return
         rate.observe(steps := steps + taken, reporter.error)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hybridopt.arrays import Floats, norm
+from hybridopt.arrays import Floats, counts_of, norm
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.refinement import Refinement, refined_solve
 from hybridopt.conic.newton.system import NewtonSystem
@@ -26,7 +26,7 @@ _refined_solve = from_python(refined_solve)
 
 def unused_variables(problem: ConicData) -> Iterator[ConicPoint]:
     """Yield the ray of the variables that have a cost and stand nowhere else, if there are any."""
-    is_used = (np.bincount(problem.A.indices, minlength=len(problem.q)) > 0) | (np.diff(problem.P.indptr) > 0)
+    is_used = (np.bincount(problem.A.indices, minlength=len(problem.q)) > 0) | (counts_of(problem.P.indptr) > 0)
     if problem.q[~is_used].any():
         yield ConicPoint(-problem.q * ~is_used, np.zeros(len(problem.b)), True)
 

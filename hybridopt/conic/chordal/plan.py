@@ -75,7 +75,7 @@ def _may_split(problem: "ConicData", chosen: Ints) -> Flags:
 @once_per_problem
 def splits_of(problem: Data) -> list[Split]:
     cones = problem.cones
-    large = np.flatnonzero(cones.is_matrix & (cones.sizes >= _LEAST_ORDER))
+    large = (cones.is_matrix & (cones.sizes >= _LEAST_ORDER)).nonzero()[0]
     if len(large) and not isinstance(problem, SDPData):
         large = large[_may_split(problem, large)]
     if len(large) == 0 or _BYTES_A_ROW * float(cones.sizes[large].sum()) > memory.available():

@@ -14,6 +14,7 @@ from hybridopt.blocks.schur.assembly import add_full_block
 from hybridopt.cones.product import Product
 from hybridopt.cones.scalings import Scalings
 from hybridopt.cones.semidefinite import ROOT_TWO, parts_of, sandwich
+from hybridopt.linalg import lanes
 from hybridopt.linalg.hermitian import COMPLEX, REAL
 from hybridopt.linalg.lapack import ADJOINT, PLAIN, dgemm, zgemm
 from hybridopt.linalg.ldl import Cliques
@@ -24,6 +25,8 @@ from hybridopt.runtime.jit import inner, tight_inner, tight_kernel, tight_routin
 # Nanoseconds on one core, for real numbers. Only their ratios matter, and only for speed.
 _PAIR, _GATHER, _STREAM, _FLOP, _CALL = 1.6, 0.8, 0.3, 0.04, 150.0
 _FULL_FROM, _FULL_WORK = 0.12, 1e5  # the density, and pieces times entries, from which BLAS takes a whole cone
+_DENSE_FROM = 0.05  # of the square of a piece's rows: further entries from which BLAS multiplies it
+_BATCHED_UP_TO = 100  # the order up to which a batch of products stays in the cache
 
 # The columns of `Pieces.table`, which has a row for each matrix cone.
 CONE, BLOCK = 0, 1
@@ -76,15 +79,20 @@ def _deal(matrix: Rows, first: int, n: int, parts: int, is_counting: bool, piece
 
 
 @tight_inner
+def _is_batched(n: int, partners: int) -> bool:
+    return n <= _BATCHED_UP_TO and 2 * partners > n * n
+
+
+@tight_inner
 def _choose_ways(pieces: Pieces, own: Ints, n: int, parts: int, nonzeros: int) -> None:
     count, length, cost = own[END] - own[FIRST], n + parts * n * (n - 1) // 2, 0.0
     for piece in range(own[FIRST], own[END]):
         entries = pieces.starts[piece + 1] - pieces.starts[piece]
         partners = pieces.starts[own[END]] - pieces.starts[piece]
         sampled = _PAIR * entries * partners
-        formed = _CALL + 2 * entries * n * _STREAM + n * n * (min(2 * entries, n) * _FLOP + _STREAM)
-        pieces.by_product[piece] = formed + partners * _GATHER < sampled
-        cost += min(formed + partners * _GATHER, sampled)
+        formed = _CALL + 2 * min(entries, 3 * n) * n * _STREAM + n * n * (min(2 * entries, n) * _FLOP + _STREAM)
+        formed += (n * n + partners) * _STREAM if _is_batched(n, partners) else partners * _GATHER
+        pieces.by_product[piece], cost = formed < sampled, cost + min(formed, sampled)
     own[WAY] = BY_PIECES
     if nonzeros >= _FULL_FROM * count * length and count * nonzeros >= _FULL_WORK:
         own[WAY], cost = AS_FULL, count * (2 * _CALL + _FLOP * (4.0 * n**3 + count * length) + 4 * _STREAM * n * n)
@@ -139,29 +147,46 @@ def _add_sampled(
 
 
 @tight_inner
+def _multiply(
+    n: int, width: int, depth: int, left: Numbers, right_as: np.uint8, right: Numbers, out: Numbers
+) -> None:
+    """As Fortran sees them, `out` has n rows and `width` columns. Every leading dimension is n."""
+    if out.itemsize == 8:
+        dgemm(PLAIN, right_as, n, width, depth, 1.0, left, n, right, n, 0.0, out, n)
+    else:
+        zgemm(PLAIN, right_as, n, width, depth, 1.0, left, n, right, n, 0.0, out, n)
+
+
+@tight_inner
 def _form(
     n: int, matrix: Numbers, pieces: Pieces, values: Numbers, piece: int, work: Numbers, slots: Ints
 ) -> None:
     """Write `W F W` at the start of `work`. Only the rows of `F W` in which F has an entry are formed."""
     rows, images, count = work[n * n :], work[2 * n * n :], 0
+    entries = range(np.uint64(pieces.starts[piece]), np.uint64(pieces.starts[piece + 1]))
     for i in range(n):
         slots[i] = -1
-    for k in range(2 * pieces.starts[piece], 2 * pieces.starts[piece + 1]):
-        a, b, f = np.int64(pieces.row[k >> 1]), np.int64(pieces.col[k >> 1]), values[k >> 1]
-        if k & 1:
-            a, b, f = b, a, f.conjugate()
-        if slots[a] < 0:
-            slots[a], count = count, count + 1
+    for k in entries:
+        for a in (pieces.row[k], pieces.col[k]):
+            if slots[a] < 0:
+                for j in range(n):
+                    rows[np.uint64(count * n + j)] = matrix[np.uint64(a * n + j)]
+                    images[np.uint64(count * n + j)] = work[np.uint64(count * n + j)] = 0.0
+                slots[a], count = count, count + 1
+    is_dense = _DENSE_FROM * count * count < len(entries) - count
+    for k in entries:
+        of_a, of_b, f = slots[pieces.row[k]], slots[pieces.col[k]], values[k]
+        if is_dense:
+            work[np.uint64(of_a * n + of_b)] += f
+            work[np.uint64(of_b * n + of_a)] += f.conjugate()
+            continue
+        for source, target, weight in ((of_b, of_a, f), (of_a, of_b, f.conjugate())):
+            row, image = rows[source * n :], images[target * n :]
             for j in range(n):
-                rows[np.uint64(slots[a] * n + j)] = matrix[np.uint64(a * n + j)]
-                images[np.uint64(slots[a] * n + j)] = 0.0
-        source, target = matrix[b * n :], images[slots[a] * n :]
-        for j in range(n):
-            target[j] += f * source[j]
-    if matrix.itemsize == 8:
-        dgemm(PLAIN, ADJOINT, n, n, count, 1.0, images, n, rows, n, 0.0, work, n)
-    else:
-        zgemm(PLAIN, ADJOINT, n, n, count, 1.0, images, n, rows, n, 0.0, work, n)
+                image[j] += weight * row[j]
+    if is_dense:
+        _multiply(n, count, count, rows, PLAIN, work, images)
+    _multiply(n, n, count, images, ADJOINT, rows, work)
 
 
 class Share(NamedTuple):
@@ -171,32 +196,77 @@ class Share(NamedTuple):
     parts: int
     work: Floats  # for three matrices
     slots: Ints
+    batch: Floats  # a lane for each of some pieces: their products' triangles, and then a sum
+    batched: Ints  # where the rows of those pieces begin in the block
 
     @staticmethod
     def of(cones: Product, part: int = 0, parts: int = 1) -> "Share":
         widest = int((cones.sizes * cones.is_matrix).max(initial=0))
-        return Share(part, parts, np.empty(3 * COMPLEX * widest * widest), np.empty(widest, dtype=np.int64))
+        work, slots = np.empty(3 * COMPLEX * widest * widest), np.empty(widest + lanes.WIDTH, dtype=np.int64)
+        batch = np.zeros((min(widest, _BATCHED_UP_TO) * (min(widest, _BATCHED_UP_TO) + 1) + 1, lanes.WIDTH))
+        return Share(part, parts, work, slots[:widest], batch, slots[widest:])
+
+
+@tight_inner
+def _add_gathered(
+    n: int, product: Numbers, pieces: Pieces, values: Numbers, span: range, weight: float, out: Floats
+) -> None:
+    for other in span:
+        total, first = 0.0, np.uint64(pieces.starts[other])
+        for k in range(first, np.uint64(pieces.starts[other + 1])):
+            total += (values[k] * product[pieces.row[k] * np.uint64(n) + pieces.col[k]].conjugate()).real
+        out[pieces.rank[first]] += weight * total
+
+
+@tight_inner
+def _put_in_batch(n: int, parts: int, share: Share, lane: int) -> None:
+    for a in range(n):
+        source, first = share.work[parts * a * n :], parts * a * (a + 1) // 2
+        for place in range(parts * (a + 1)):
+            share.batch[np.uint64(first + place), lane] = source[place]
+
+
+@tight_inner
+def _add_batch(
+    pieces: Pieces, values: Numbers, span: range, count: int, weight: float, share: Share, block: Floats
+) -> None:
+    """One pass over the partners serves `count` products. It spoils some entries below the diagonal."""
+    batch, last = share.batch, len(share.batch) - 1
+    for other in span:
+        total, first = lanes.times(0.0, 0.0), np.uint64(pieces.starts[other])
+        for k in range(first, np.uint64(pieces.starts[other + 1])):
+            at = (np.int64(pieces.row[k]) * (pieces.row[k] + 1) >> 1) + pieces.col[k]
+            if values.itemsize == 8:
+                total = lanes.add_times(total, values[k].real, lanes.load(batch, at, 0))
+            else:
+                own = lanes.times(values[k].real, lanes.load(batch, 2 * at, 0))
+                own = lanes.add_times(own, values[k].imag, lanes.load(batch, 2 * at + 1, 0))
+                total = lanes.add_times(total, own, 1.0)
+        lanes.store(batch, last, 0, lanes.times(weight, total))
+        for lane in range(count):
+            block[np.uint64(share.batched[lane] + pieces.rank[first])] += batch[last, lane]
 
 
 @tight_routine
 def _add_cone(
     n: int, matrix: Numbers, pieces: Pieces, values: Numbers, own: Ints, sign: float, share: Share, blocks: Floats
 ) -> None:
-    product = share.work.view(values.dtype)
+    product, block, count, leader = share.work.view(values.dtype), blocks[own[PLACE] :], 0, 0
     for piece in range(own[FIRST], own[END]):
         rank = np.int64(pieces.rank[pieces.starts[piece]])
-        if share.parts > 1 and rank % share.parts != share.part:
-            continue
-        out = blocks[own[PLACE] + rank * own[WIDTH] :]
-        if not pieces.by_product[piece]:
+        is_mine, out = share.parts == 1 or rank % share.parts == share.part, block[rank * own[WIDTH] :]
+        if is_mine and not pieces.by_product[piece]:
             _add_sampled(n, matrix, pieces, values, piece, own[END], 2 * sign, out)
-            continue
-        _form(n, matrix, pieces, values, piece, product, share.slots)
-        for other in range(np.uint64(piece), np.uint64(own[END])):
-            total, first = 0.0, np.uint64(pieces.starts[other])
-            for k in range(first, np.uint64(pieces.starts[other + np.uint64(1)])):
-                total += (values[k] * product[pieces.row[k] * np.uint64(n) + pieces.col[k]].conjugate()).real
-            out[pieces.rank[first]] += 2 * sign * total
+        elif is_mine:
+            _form(n, matrix, pieces, values, piece, product, share.slots)
+            if _is_batched(n, pieces.starts[own[END]] - pieces.starts[piece]):
+                _put_in_batch(n, values.itemsize // 8, share, count)
+                share.batched[count], leader, count = rank * own[WIDTH], leader if count else piece, count + 1
+            else:
+                _add_gathered(n, product, pieces, values, range(piece, own[END]), 2 * sign, out)
+        if count == lanes.WIDTH or (count and piece == own[END] - 1):
+            _add_batch(pieces, values, range(leader, own[END]), count, 2 * sign, share, block)
+            count = 0
 
 
 @inner
