@@ -18,7 +18,9 @@ class BlockDecompOptions:
     norm: Literal["scaled", "plain"] = option("scaled", "measure x with the Gram matrix of the data, or without")
     theta: float | None = option(None, "the first primal-dual scale; by default from the data", above=0)
     dynamic: bool = option(True, "adapt theta so that the slack and the multipliers move alike")
-    memory: int = option(20, "the past steps that Anderson's acceleration combines", above=-1, below=201)
+    memory: int | None = option(
+        None, "the past steps that Anderson's acceleration combines; by default 20 to 100", above=-1, below=201
+    )
     finish: bool = option(True, "take semismooth Newton steps where the method stalls")
 
     @property

@@ -26,8 +26,12 @@ _PAUSE = 2.0  # the least work of the steps between two factorisations, in that 
 _BLAS_THREADS_FROM = 300  # rows of a matrix cone
 _RAY_FROM, _RAY_SPACING = 100, 1.5  # steps before the first look for a certificate, and the ratio between two
 _FAR_OUT = 1e18
-_STALLED = 1.5  # predicted steps for each one taken
-_STUCK_FROM, _STUCK_BELOW = 300, 1e-2  # the steps and the error from which a stall shows a degenerate optimum
+_LEAST_MEMORY, _MOST_MEMORY = 20, 100  # steps
+_MEMORY_SHARE = 0.6  # of a step's work, that a full memory may add
+_REMEMBERING = 12  # operations for each row and each step in the memory
+_MOST_REMEMBERED = 2e6  # rows times steps; more would leave the cache
+_STALLED = 2.5  # predicted steps for each one taken
+_STUCK_FROM, _STUCK_BELOW = 200, 1e-2  # the steps and the error from which a stall shows a degenerate optimum
 _NEWTON_FROM = 3000  # steps; the sweeps of the weights mostly finish before, and cost less
 _NEWTON_SPELL = 0.2  # of the steps so far, within which Newton's method must gain each digit
 
@@ -51,7 +55,8 @@ def _iterate(
         Balance(metric, len(folding.spectral.terms), options.theta, _PAUSE * metric.flops / flops),
         int(np.clip(_BATCH_FLOPS / flops, 1, _BATCH)),
     )
-    method = Extragradient(metric, options) if options.is_printed else Reflection(metric, folding, options.memory)
+    memory = _memory(flops, len(problem.b)) if options.memory is None else options.memory
+    method = Extragradient(metric, options) if options.is_printed else Reflection(metric, folding, memory)
     first = (
         ConicPoint(np.zeros(len(problem.q)), np.zeros(len(problem.b))) if start is None else folding.reduce(start)
     )
@@ -81,6 +86,12 @@ def _iterate(
                 method.restart(better.x, problem.slack(better), better.y)
         elif options.dynamic and balance.follow(sample, steps, is_stuck):
             method.restart(sample.x, sample.s, sample.y)
+
+
+def _memory(flops: float, rows: int) -> int:
+    """A long memory acts as a quasi-Newton method, and saves most where the optimum is degenerate."""
+    cheap = min(_MEMORY_SHARE * flops / _REMEMBERING, _MOST_REMEMBERED) / max(rows, 1)
+    return int(min(max(cheap, _LEAST_MEMORY), _MOST_MEMORY))
 
 
 def _seek_certificate(

@@ -23,7 +23,7 @@ _EASY, _MOST_NEWTON = 4, 15  # Newton steps of a minimisation after which the pe
 _FORCING, _MOST_CG = 0.05, 300
 _FIRST_RIDGE, _LEAST_RIDGE, _RIDGE_CHANGE = 1e-2, 1e-8, 5.0  # of U in the Hessian; it grows when steps are cut
 _ARMIJO, _TRIALS = 1e-4, 12
-_CG_COST = 0.35  # of a first-order step
+_CG_COST = 1.2  # first-order steps, which are compiled and these are not
 
 
 class _Merit:

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from hybridopt.arrays import Floats
+from hybridopt.arrays import Floats, Ints
 from hybridopt.conic.costs import NT_BLOCK_WORK, cubes
 from hybridopt.conic.data import ConicData
 from hybridopt.conic.newton.sides import choose_sides
-from hybridopt.conic.newton.system import UNFACTORED, NewtonSystem
+from hybridopt.conic.newton.system import NO_VARIABLES, UNFACTORED, NewtonSystem
 from hybridopt.conic.point import ConicPoint
 from hybridopt.conic.rays.watch import RayWatch
 from hybridopt.engine.result import Status
@@ -37,9 +37,11 @@ _LIMITS = {SINGULAR: UNFACTORED, STUCK: "the point is too close to the boundary 
 class Follower:
     """The method, set up for one pattern."""
 
-    def __init__(self, problem: ConicData, options: ConicOptions, stays_compiled: bool = False) -> None:
+    def __init__(
+        self, problem: ConicData, options: ConicOptions, stays_compiled: bool = False, flat: Ints = NO_VARIABLES
+    ) -> None:
         sides = choose_sides(problem)
-        self.system = system = NewtonSystem(problem, sides, stays_compiled)
+        self.system = system = NewtonSystem(problem, sides, stays_compiled, flat)
         self.path, numbers = Path.of(system.equations, problem.units), system.factor_entries + problem.A.nnz
         self.details = {"factor_entries": system.factor_entries, "matrix_variables": int(sides.as_variable.sum())}
         self._flops = system.flops + NT_BLOCK_WORK * cubes(problem.cones)

@@ -86,7 +86,8 @@ class Bounder:
     def __init__(self, relaxation: Relaxation) -> None:
         working, loading = plan_loading(relaxation.pattern)
         of_line, of_col = balanced(relaxation.data, trusts_user=True)
-        follower = Follower(working, ConicOptions(), stays_compiled=True)
+        flat = np.flatnonzero((relaxation.pattern.P.diagonal() != 0) & (relaxation.data.P.diagonal() == 0))
+        follower = Follower(working, ConicOptions(), stays_compiled=True, flat=flat)
         self.work = STEPS * follower.work
         self._engine = _Engine(
             follower.path,

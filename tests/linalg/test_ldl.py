@@ -62,6 +62,21 @@ def test_many_rows_on_few_columns_leave_no_fill():
     np.testing.assert_allclose(factor.solve(matrix @ np.ones(3010)), 1.0)
 
 
+def test_dense_columns_do_not_spread_along_the_chains_that_hang_from_their_rows():
+    """Each sample of a regression has a row with all the features, and some rows and variables of its own."""
+    samples, features, links = 400, 30, 10
+    chain = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(links, links)).toarray()
+    chain[0, links // 2] = chain[links // 2, 0] = chain[1, -1] = chain[-1, 1] = 0.1
+    border = sp.kron(np.random.default_rng(0).random((samples, features)) / samples, np.eye(links, 1))
+    matrix = sp.block_array(
+        [[sp.kron(sp.eye_array(samples), sp.csr_array(chain)), border], [border.T, sp.eye_array(features)]]
+    )
+    matrix = sp.csr_array(matrix.toarray())
+    factor = factored(matrix)
+    assert factor.entries < samples * (features + 6 * links)
+    np.testing.assert_allclose(factor.solve(matrix @ np.ones(matrix.shape[0])), 1.0)
+
+
 def test_a_shift_mends_a_pivot_that_cancels_and_replaces_one_of_the_wrong_sign():
     row, col, values = np.array([0, 0, 1]), np.array([0, 1, 1]), np.ones(3)
     assert not LDL(2, row, col).factor(values)

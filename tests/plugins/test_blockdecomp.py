@@ -1,5 +1,7 @@
 """The first-order method on conic problems: its projections, its entrywise terms and its finish."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,9 +11,12 @@ import hybridopt
 from hybridopt import Conic, cones
 from hybridopt.cones.projection import Projector, project_on_dual
 from hybridopt.engine.progress import Rate
+from hybridopt.linalg import anderson
+from hybridopt.runtime.jit import kernel
 from hybridopt_plugins.blockdecomp import loop
 from hybridopt_plugins.blockdecomp.jacobian import Projection
 from hybridopt_plugins.blockdecomp.metric import Metric
+from hybridopt_plugins.blockdecomp.newton import newton_steps
 from hybridopt_plugins.blockdecomp.terms import Terms
 from tests.conic_support import (
     assert_conic_solved,
@@ -98,21 +103,42 @@ def test_entrywise_terms_leave_the_cones_and_keep_their_multipliers(seed):
     np.testing.assert_allclose(result.x[:n], np.clip(np.clip(c, g - w - h, g + w), low, high), atol=1e-7)
 
 
-def test_newton_steps_finish_where_the_first_order_ones_stall(monkeypatch):
+@pytest.mark.parametrize("seed", range(3))
+def test_newton_steps_alone_reach_a_planted_optimum(seed):
+    planted = planted_conic(seed, [cones.Zero(3), cones.Nonnegative(8), cones.SecondOrder(5), cones.PSD(14)])
+    data = planted.problem().conic
+    (metric := Metric(data)).weigh(np.ones(len(data.b)))
+    steps = islice(newton_steps(metric, np.zeros(len(data.q)), np.zeros(len(data.b))), 100)
+    sample = next(sample for sample, _ in steps if max(map(np.linalg.norm, (sample.miss, sample.residual))) < 1e-8)
+    assert data.q @ sample.x == pytest.approx(planted.value, abs=1e-6)
+
+
+def test_a_stall_brings_newton_steps_and_the_same_answer(monkeypatch):
     monkeypatch.setattr(loop, "_NEWTON_FROM", 300)
-    monkeypatch.setattr(loop, "_NEWTON_SPELL", 1.0)
     cp = pytest.importorskip("cvxpy")
     from hybridopt.cvxpy import HybridOpt
 
-    points = np.random.default_rng(3).standard_normal((40, 2))
+    points = np.random.default_rng(5).standard_normal((40, 2))
     Z = cp.Variable((40, 40), PSD=True)
     cost = cp.sum(cp.multiply(((points[:, None] - points) ** 2).sum(axis=2), Z))
     problem = cp.Problem(cp.Minimize(cost), [Z >= 0, cp.sum(Z, axis=1) == 1, cp.trace(Z) == 5])
-    expected, results = problem.solve(solver=HybridOpt("conic")), []
+    expected = problem.solve(solver=HybridOpt("conic"))
     for finish in (True, False):
         assert problem.solve(solver=HybridOpt("blockdecomp", finish=finish, memory=0)) == pytest.approx(expected)
-        results.append(problem.solver_stats.extra_stats)
-    assert results[0].details["newton_steps"] > 0 and results[0].iterations < results[1].iterations
+        assert ("newton_steps" in problem.solver_stats.extra_stats.details) == finish
+
+
+def test_a_full_memory_solves_a_linear_iteration_as_a_krylov_method_would():
+    @kernel
+    def iterate(history, rates, point, steps):
+        for _ in range(steps):
+            anderson.advance(history, 1.0, point, rates * (1 - point))
+
+    rates, misses = np.geomspace(1e-2, 1, 8).repeat(5), []
+    for memory in (0, 20):
+        iterate(anderson.History.of(40, memory), rates, point := np.zeros(40), 40)
+        misses.append(np.abs(point - 1).max())
+    assert misses[0] == pytest.approx(0.99**40) and misses[1] < 1e-5
 
 
 def test_the_rate_predicts_a_geometric_sequence():

@@ -212,3 +212,15 @@ def test_a_continuous_problem_is_handed_on():
     problem = Conic([1], [[-1]], [-0.5], [cones.Nonnegative(1)], integers=[])
     assert hybridopt.solve(problem, "branch").objective == pytest.approx(0.5)
     assert "no effect" in hybridopt.solve(problem, gap=0.1).notes[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_integer_that_is_alone_in_a_matrix_entry_needs_no_presolved_solves(seed):
+    """Each `[t, x; x, z]` is PSD with `z <= 1`, so the least `t + z + c x` is `x^2 + 1 + c x`, or 0 at x = 0."""
+    costs = 6 * np.random.default_rng(seed).standard_normal(4)
+    A = np.vstack([np.kron(np.eye(4), [0, 0, 1]), -np.diag(np.tile([1, np.sqrt(2), 1], 4))])
+    q, b = np.c_[np.ones(4), costs, np.ones(4)].ravel(), np.r_[np.ones(4), np.zeros(12)]
+    result = hybridopt.solve(Conic(q, A, b, [cones.Nonnegative(4), *[cones.PSD(2)] * 4], integers=range(1, 12, 3)))
+    x = np.arange(-20, 21)[:, None]
+    assert result.objective == pytest.approx((x * x + (x != 0) + costs * x).min(axis=0).sum(), abs=1e-4)
+    assert result.status == "optimal" and result.details["presolved_nodes"] < result.nodes / 2

@@ -33,6 +33,7 @@ _GRAM_FROM = 1e-13  # a greater shift shows that terms cancel in the Schur matri
 _CHEAP_GRAM, _GRAM_BESIDE_FACTOR = 1e10, 20  # operations, outright and for each of a factorisation
 _BLAS_THREADS_FROM = 3e8  # operations in a factorisation
 _UNTHREADED = 1e5  # and up to which BLAS starts none of itself
+NO_VARIABLES = np.zeros(0, dtype=np.int64)
 UNFACTORED = "the Newton system cannot be factored"
 
 _new_settings = record(shift=float, as_gram=bool, affords_gram=bool, needs_python=bool)
@@ -67,8 +68,13 @@ class Assembly(NamedTuple):
 class NewtonSystem:
     """The analysis of one pattern, with the arrays that the kernels work on."""
 
-    def __init__(self, problem: ConicData, sides: Sides, stays_compiled: bool = False) -> None:
-        """If it `stays_compiled`, it uses neither plans nor threads, and can `load` any values."""
+    def __init__(
+        self, problem: ConicData, sides: Sides, stays_compiled: bool = False, flat: Ints = NO_VARIABLES
+    ) -> None:
+        """If it `stays_compiled`, it uses neither plans nor threads, and can `load` any values.
+
+        The `flat` variables may then have a zero at their place on P's diagonal.
+        """
         memory.require(8.0 * float(sides.orders.max(initial=0)) ** 2, "the Schur matrix of this problem")
         cones, program, is_matrix = problem.cones, Program.of(problem), problem.cones.is_matrix
         scalings = Scalings.of(cones, is_matrix & ~sides.as_variable)
@@ -76,7 +82,9 @@ class NewtonSystem:
         unknowns.load(known, program.A)
         self.schur = schur = ConeSchur(scalings, known.G, len(signs), stays_compiled)
         is_weak = np.ones(len(signs), dtype=bool)
-        is_weak[row[row == col]] = is_weak[schur.cliques.members] = False
+        is_weak[row[row == col]] = False
+        is_weak[known.of_variable[flat]] = True
+        is_weak[schur.cliques.members] = False
         weak, is_weak[plain:] = is_weak.nonzero()[0], True
         factor = LDL(
             len(signs), np.concatenate((row, weak)), np.concatenate((col, weak)), schur.cliques, signs, is_weak
