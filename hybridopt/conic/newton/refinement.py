@@ -13,7 +13,7 @@ from .system import Equations, solve
 
 _MOST_STEPS, _LEAST_STEPS = 30, 8
 _ROOM = 3e8  # numbers that the steps of a huge problem may take, beyond the least
-_PATIENCE, _WORTHWHILE = 4, 0.9  # refinement ends once this many steps leave more than this share of the miss
+_PATIENCE, _WORTHWHILE = 8, 0.9  # refinement ends once this many steps leave more than this share of the miss
 
 
 class Refinement(NamedTuple):
