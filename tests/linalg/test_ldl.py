@@ -63,17 +63,17 @@ def test_many_rows_on_few_columns_leave_no_fill():
 
 
 def test_dense_columns_do_not_spread_along_the_chains_that_hang_from_their_rows():
-    """Each sample of a regression has a row with all the features, and some rows and variables of its own."""
-    samples, features, links = 400, 30, 10
-    chain = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(links, links)).toarray()
-    chain[0, links // 2] = chain[links // 2, 0] = chain[1, -1] = chain[-1, 1] = 0.1
-    border = sp.kron(np.random.default_rng(0).random((samples, features)) / samples, np.eye(links, 1))
+    """Each sample has a row with all the features, and a chain of its own variables that ends in a common sum."""
+    samples, features, links = 400, 30, 6
+    chain = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(links, links))
+    heads = sp.kron(np.random.default_rng(0).random((samples, features)), np.eye(links, 1))
+    border = sp.hstack([heads, sp.kron(np.ones((samples, 1)), np.eye(links, 1, 1 - links))]) / samples
     matrix = sp.block_array(
-        [[sp.kron(sp.eye_array(samples), sp.csr_array(chain)), border], [border.T, sp.eye_array(features)]]
+        [[sp.kron(sp.eye_array(samples), chain), border], [border.T, sp.eye_array(features + 1)]]
     )
     matrix = sp.csr_array(matrix.toarray())
     factor = factored(matrix)
-    assert factor.entries < samples * (features + 6 * links)
+    assert factor.entries < samples * 2 * features
     np.testing.assert_allclose(factor.solve(matrix @ np.ones(matrix.shape[0])), 1.0)
 
 
