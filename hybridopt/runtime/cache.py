@@ -7,13 +7,14 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
@@ -83,6 +84,16 @@ def _warn_once(cause: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
+def _rebuilt(context: Any, library: Any, description: Any, *others: Any) -> Any:
+    """The bitcode is slow to read, and only a caller that is being compiled needs more of it than one name."""
+    name, kind, (machine_code, bitcode) = library
+    stub = binding.parse_assembly(f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}')
+    library = name, kind, (machine_code, stub.as_bitcode())
+    loaded = CompileResult._rebuild(context, library, description, *others)  # noqa: SLF001
+    loaded.library._get_module_for_linking = cache(partial(binding.parse_bitcode, bitcode))  # noqa: SLF001
+    return loaded
+
+
 class KernelCache(NullCache):
     """Numba's own cache knows only the function's file, can list code that was never written, and does not read
     from a folder that it cannot write.
@@ -116,7 +127,7 @@ class KernelCache(NullCache):
                 # Numba's table of implementations takes 0.2 s to load. Only hashing links to a symbol from it.
                 if b"_numba_hashsecret" in content:
                     context.refresh()
-                return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
+                return _rebuilt(context, *pickle.loads(content))
         return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 _FOREIGN = ("builtins", "llvmlite", "math", "numba", "numpy", "scipy", "typing")  # known by their versions
+_LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 
 
 def _is_foreign(module: str | None) -> bool:
@@ -28,8 +29,15 @@ def _names(code: CodeType) -> list[str]:
 
 
 def _globals(code: CodeType) -> list[str]:
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
-    return sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"})
+    """`dis.get_instructions` would add 0.05 s to every command."""
+    found = set()
+    for part in _nested(code):
+        high, steps = 0, part.co_code
+        for operation, low in zip(steps[::2], steps[1::2], strict=True):
+            if operation == _LOAD_GLOBAL:
+                found.add(part.co_names[(high | low) >> 1])
+            high = (high | low) << 8 if operation == dis.EXTENDED_ARG else 0
+    return sorted(found)
 
 
 @cache

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import hybridopt
 from hybridopt import models
 from hybridopt.runtime import cgroups, folders, speed, threads
+from hybridopt.runtime.fingerprint import fingerprint
 from hybridopt.runtime.pool import Pool
 
 KERNEL = """
@@ -60,6 +61,21 @@ def test_the_cache_follows_constants_and_callees_in_other_files(project):
     for offset, factor in ((20, 2), (20, 3)):
         (project / "constants.py").write_text(CONSTANTS.format(offset, factor))
         assert said(REPORT.format(""), project) == f"{offset + factor}.0 1"
+
+
+def test_a_new_kernel_can_call_one_that_was_loaded(project):
+    caller = "import numba; k.shifted(1.0); print(numba.njit(lambda x: k.shifted(x) ** 2)(2.0), end=' ')"
+    assert [said(REPORT.format(step), project) for step in ("", caller)] == ["12.0 1", "196.0 12.0 0"]
+
+
+def test_the_fingerprint_sees_each_global_of_a_long_function():
+    names = {f"value{i}": i for i in range(300)}
+
+    def digest(**changed):
+        return fingerprint(eval(f"lambda: [{', '.join(names)}]", names | changed))
+
+    assert digest() == digest(unread=1)
+    assert len({digest(), *(digest(**{name: -1}) for name in names)}) == 301
 
 
 def test_a_kernel_that_hashes_loads_too(project):
