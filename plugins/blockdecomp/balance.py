@@ -23,7 +23,8 @@ _FOLLOWING = 0.75  # the power of the ratio by which a weight changes
 _WORTH_A_CHANGE = 2.2  # a smaller factor does not repay the acceleration's lost memory
 _LARGEST_CHANGE, _WIDEST = 30.0, 1e20
 _SWEEP = (20.0, 2.7, 1 / 2.7, 1 / 20)  # the factors on the weights, in turn
-_SPELL = 80  # steps with each
+_FIRST_SPELL, _LONGEST_SPELL = 80, 640  # steps with each
+_LENGTHENING = 1.5  # for each sweep: what is left moves ever more slowly, and equal spells would only cycle
 _SWEEP_FOLLOWING = 0.25  # as `_FOLLOWING`, for the mean ratio of a whole sweep
 
 
@@ -66,12 +67,16 @@ class Balance:
         if not self._is_live.any():
             return False
         if is_stalled and self._sweep is None:
-            self._sweep, self._last, self.due = [], sample, steps + int(max(_SPELL, self._least_pause))
+            self._sweep, self._last, self.due = [], sample, steps + int(max(_FIRST_SPELL, self._least_pause))
+            self._pause = _FIRST_SPELL
             self._weigh(self._weights * _SWEEP[0])
             return True
         if steps < self.due:
             return False
-        self._pause = _SLOWING * self._pause if self._sweep is None else _SPELL
+        if self._sweep is None:
+            self._pause *= _SLOWING
+        elif len(self._sweep) == len(_SWEEP) - 1:
+            self._pause = min(_LENGTHENING * self._pause, _LONGEST_SPELL)
         self.due = steps + int(max(self._pause, self._least_pause))
         (ratios, whole), old = self._ratios(sample), self._weights
         new = np.clip(

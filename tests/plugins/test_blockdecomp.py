@@ -185,3 +185,16 @@ def test_sweeps_of_the_weights_get_past_a_degenerate_optimum(monkeypatch):
     swept = iterations(2)
     monkeypatch.setattr(loop, "_STUCK_FROM", np.inf)
     assert swept < iterations(2)
+
+
+def test_sweeps_do_not_cycle_just_above_the_tolerance():
+    """With spells of one length, this k-means relaxation stays at 7e-7."""
+    cp = pytest.importorskip("cvxpy")
+    from hybridopt.cvxpy import HybridOpt
+
+    random, Z = np.random.default_rng(29), cp.Variable((75, 75), PSD=True)
+    points = random.normal(size=(75, 4)) + 3 * np.eye(4)[random.integers(4, size=75)]
+    cost = cp.sum(cp.multiply(((points[:, None] - points) ** 2).sum(axis=2), Z))
+    problem = cp.Problem(cp.Minimize(cost), [Z >= 0, cp.sum(Z, axis=1) == 1, cp.trace(Z) == 4])
+    problem.solve(solver=HybridOpt("blockdecomp", finish=False), max_iter=6000)
+    assert problem.status == "optimal"
