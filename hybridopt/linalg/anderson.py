@@ -9,9 +9,10 @@ from ..runtime.jit import inner
 from . import dense
 from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv, sgemv
 
-_RIDGE = 1e-7  # of the diagonal of the Gram matrix
+_RIDGE = 1e-8  # of the diagonal of the Gram matrix
 _LONGEST = 1e4  # of an extrapolation, in plain steps
 _TOLERATED = 1.5  # growth of the residual's square, beyond which an extrapolation is taken back
+_STRETCH = 4096  # numbers that are added up in single precision
 _STORED, _NEXT, _HAS_LAST, _IS_TRIAL = range(4)
 
 
@@ -52,10 +53,16 @@ def _remember(history: History, point: Floats, residual: Floats) -> None:
         change[i], move[i] = residual[i] - last[i], point[i] - end[i]
         own += change[i] * residual[i]
     state[_STORED], state[_NEXT] = max(state[_STORED], slot + 1), (slot + 1) % len(changes)
-    sgemv(TRANSPOSED, length, state[_STORED], 1.0, changes, max(length, 1), change, 1, 0.0, history.sums, 1)
-    for k in range(state[_STORED]):
-        history.gram[slot, k] = history.gram[k, slot] = history.sums[k]
-        history.overlaps[k] += history.sums[k]
+    count, products, flat = state[_STORED], history.gram[slot], changes.reshape(-1)
+    products[:] = 0.0
+    for first in range(0, length, _STRETCH):
+        rows = min(_STRETCH, length - first)
+        sgemv(TRANSPOSED, rows, count, 1.0, flat[first:], length, change[first:], 1, 0.0, history.sums, 1)
+        for k in range(count):
+            products[k] += history.sums[k]
+    for k in range(count):
+        history.gram[k, slot] = products[k]
+        history.overlaps[k] += products[k]
     history.overlaps[slot] = own
 
 
