@@ -13,10 +13,15 @@ from hybridopt.cones.kinds import Kind
 from hybridopt.cones.product import Product
 
 from ..data import ConicData
-from ..forms import Data
+from ..forms import AnyPoint, Data
 from ..natural import natural_units
+from ..nonzeros import nonzeros_of
 from ..point import ConicPoint
 from ..rotated_view import rotated_view
+from ..sdp.data import SDPData
+from ..sdp.factored import FactoredPoint, entries_of
+from ..transforms.to_conic import conic_form
+from ..verify.factored import negativity
 from ..verify.measures import measure, subject_of
 from .steps import Side
 
@@ -41,20 +46,34 @@ def has_plain_interior(problem: Data) -> bool:
     return bool(is_raised[view.first == view.second].all())
 
 
-def is_nearly_exact(data: ConicData, side: Side, point: ConicPoint, size: float) -> bool:
+def is_nearly_exact(problem: Data, side: Side, point: AnyPoint, size: float) -> bool:
     """Whether one side of a point misses by too little for its size to make up, even with rounding."""
-    subject, units, is_curved = subject_of(data), natural_units(data), _is_curved_diagonal(data)
-    found, view = measure(subject, for_kernels(point.x), for_kernels(point.y)), subject.rotated
-    if side is Side.PRIMAL:
-        member, natural, equations = found.view_slack, units.rows, 0.0
-        in_full = sums(view.A.row, np.abs(view.A.value * point.x[view.A.col]), len(view.b))
-        terms = np.maximum(found.terms.rows, in_full)  # the verifier caps those of a huge point
+    allowed, is_dual = _HARMLESS / size**2, side is Side.DUAL
+    if isinstance(point, FactoredPoint):
+        data, listed = problem, nonzeros_of(problem)
+        x, y = point.x, entries_of(point, listed.second, listed.first) * listed.copies
     else:
+        form = conic_form(problem)
+        data, reduced = form.conic, form.reduce(point)
+        assert isinstance(reduced, ConicPoint)
+        x, y = reduced.x, reduced.y
+    subject, units = subject_of(data), natural_units(data)
+    found, view = measure(subject, for_kernels(x), for_kernels(y)), subject.rotated
+    if is_dual:
         member, terms, natural = found.view_y, found.terms.multipliers, units.objective / units.rows
         equations = largest(found.residual * units.variables) / units.objective
-    distances = outside(view.cones, member, terms, side is Side.DUAL) + _ROUNDING * is_curved
-    misses = (distances * terms / natural)[view.first == view.second]
-    return bool(misses.max(initial=equations) * size**2 <= _HARMLESS)
+    else:
+        member, natural, equations = found.view_slack, units.rows, 0.0
+        in_full = sums(view.A.row, np.abs(view.A.value * x[view.A.col]), len(view.b))
+        terms = np.maximum(found.terms.rows, in_full)  # the verifier caps those of a huge point
+    is_diagonal, misses = view.first == view.second, _ROUNDING * _is_curved_diagonal(data) * terms / natural
+    if not isinstance(data, SDPData):
+        misses += outside(view.cones, member, terms, is_dual) * terms / natural
+    elif not is_dual:  # a factor's own product is PSD, and its slack may be far too large for a dense matrix
+        roots = np.sqrt(natural[is_diagonal])
+        scaled = member / (roots[view.first] * roots[view.second])
+        misses += negativity(data.layout, view.second, view.first, scaled, allowed / 2)[0]
+    return bool(misses[is_diagonal].max(initial=equations) <= allowed)
 
 
 def interior_problem(data: ConicData, side: Side) -> ConicData:

@@ -14,7 +14,6 @@ from hybridopt.engine.keeper import Keeper
 from hybridopt.engine.monitor import Run
 from hybridopt.engine.result import Iteration, Status
 
-from ..point import ConicPoint
 from ..sdp.data import SDPData
 from ..sdp.structure.binaries import has_only_binaries
 from ..sdp.structure.spheres import has_diagonal_interior
@@ -80,12 +79,9 @@ def _may_be_huge(problem: Statement, verdict: ConicVerdict, side: Side, run: Run
         return True
     if side is Side.DUAL and isinstance(data, SDPData) and has_diagonal_interior(data):
         return True
-    form = conic_form(problem.stated)
-    point = form.reduce(verdict.point)
-    assert isinstance(point, ConicPoint)
-    if is_nearly_exact(form.conic, side, point, verdict.sizes[side is Side.DUAL]):
+    if is_nearly_exact(data, side, verdict.point, verdict.sizes[side is Side.DUAL]):
         return True
-    inner = problem.conic_problem(interior_problem(form.conic, side))
+    inner = problem.conic_problem(interior_problem(conic_form(data).conic, side))
     depth = pipeline.execute(_inner_run(run, _INTERIOR_TOL), inner, "conic", {}).verdict
     least = -depth.objective if side is Side.PRIMAL else depth.dual_objective
     return depth.certificate_error is None and _is_positive(least, depth)

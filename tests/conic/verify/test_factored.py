@@ -14,6 +14,8 @@ from hybridopt import SDP, InputError
 from hybridopt.blocks import spectral
 from hybridopt.blocks.elimination import SparseElimination, plan_elimination
 from hybridopt.blocks.layout import Layout
+from hybridopt.conic.faces import interior
+from hybridopt.conic.faces.steps import Side
 from hybridopt.conic.sdp.factored import FactoredPoint
 from hybridopt.conic.sdp.structure.spheres import find_spheres
 from hybridopt.conic.verify import factored
@@ -151,6 +153,19 @@ def test_a_point_out_of_range_is_not_optimal(cut, bad):
     factor[0, 0] = bad
     with np.errstate(all="ignore"):
         assert verify_point(problem.data, FactoredPoint(result.x, factor), 1e-3).status is None
+
+
+@pytest.mark.parametrize("side", list(Side))
+@pytest.mark.parametrize(("miss", "is_harmless"), [(1e-9, True), (1e-4, False)])
+def test_a_huge_factored_point_is_reviewed_as_a_full_one_but_with_no_dense_matrix(
+    monkeypatch, side, miss, is_harmless
+):
+    problem = random_maxcut(30)
+    result, data = hybridopt.solve(problem, "lowrank", tol=1e-10), problem.data
+    point = FactoredPoint(result.x - miss, result.factors[0] * (1 + miss))
+    assert interior.is_nearly_exact(data, side, point.expanded(data), 1e3) == is_harmless
+    monkeypatch.delattr(interior, "conic_form")
+    assert interior.is_nearly_exact(data, side, point, 1e3) == is_harmless
 
 
 def test_huge_terms_that_cancel_prove_nothing():
