@@ -27,6 +27,7 @@ ITERATIONS = 200
 _COSTLY = 1e9  # operations of an expensive factorisation
 _FAR = 1e-4  # a run that ends with a greater error may have had singular equations all along
 _NEAR_RAY = 1e-3  # of tau beside kappa
+_VANISHED, _LOST = 1e-9, 0.1  # of tau beside z; and an error at which the iterate stands for no solution
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
 
 _BUDGET, _MOST_LINES = 3e8, 32  # operations and iterations of one compiled call
@@ -74,7 +75,7 @@ class Follower:
                 system.factor_at_centre()
                 _offer(monitor, null_rays(problem, system))
         rays.finish()
-        if line.tau < _NEAR_RAY * line.kappa and not monitor.finished:
+        if _is_on_a_ray(line) and not monitor.finished:
             monitor.suspect(Status.PRIMAL_INFEASIBLE if -line.gain < line.cost else Status.DUAL_INFEASIBLE)
 
     def _iterates(self, problem: ConicData, monitor: Monitor) -> Iterator[tuple[Floats, list[float]]]:
@@ -105,6 +106,12 @@ def follow_path(problem: ConicData, options: ConicOptions, monitor: Monitor, sta
         is_solved = start is not None and monitor.check(start).is_final
     if not (is_solved or _offer(monitor, unused_variables(problem))):
         Follower(problem, options).run(problem, monitor, start)
+
+
+def _is_on_a_ray(line: Line) -> bool:
+    """On the very edge of feasibility kappa vanishes with tau, but the bound still outruns the objective."""
+    has_left = line.tau < _VANISHED * line.norm_z and line.error > _LOST and line.dual_objective > line.objective
+    return line.tau < _NEAR_RAY * line.kappa or has_left
 
 
 def _is_foreign(monitor: Monitor) -> bool:
