@@ -9,7 +9,7 @@ from ..runtime.jit import inner
 from . import dense
 from .lapack import LOWER, NON_UNIT, PLAIN, TRANSPOSED, dtrsv, sgemv
 
-_RIDGE = 1e-8  # of the diagonal of the Gram matrix
+_RIDGE = 1e-7  # of the diagonal of the Gram matrix, whose products have single precision
 _LONGEST = 1e4  # of an extrapolation, in plain steps
 _TOLERATED = 1.5  # growth of the residual's square, beyond which an extrapolation is taken back
 _STRETCH = 4096  # numbers that are added up in single precision
