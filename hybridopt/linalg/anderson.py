@@ -13,9 +13,9 @@ _RIDGE = 1e-7  # of the diagonal of the Gram matrix, whose products have single 
 _LONGEST = 1e4  # of an extrapolation, in plain steps
 _TOLERATED = 1.5  # growth of the residual's square, beyond which an extrapolation is taken back
 _STRETCH = 4096  # numbers that are added up in single precision
-_STALE = 1e3  # times the residual: a way over which updates of the overlaps gather too much rounding
+_STALE = 1e3  # times the residual: once it has moved so far, the updated overlaps hold too much rounding
 _STORED, _NEXT, _HAS_LAST, _IS_TRIAL = range(4)
-_WAY, _SQUARE = -2, -1  # how far the residual has moved since the overlaps were fresh, and its square
+_DISTANCE, _SQUARE = -2, -1  # how far the residual has moved since the overlaps were fresh, and its square
 
 
 class History(NamedTuple):
@@ -25,7 +25,7 @@ class History(NamedTuple):
     moves: np.ndarray
     sums: np.ndarray  # room for a combination of those, and for a number for each
     gram: Floats
-    overlaps: Floats  # of the changes with the last residual; then `_WAY` and `_SQUARE`
+    overlaps: Floats  # of the changes with the last residual; then `_DISTANCE` and `_SQUARE`
     last: Floats  # the last residual, and its plain step's end
     state: Ints
 
@@ -72,9 +72,9 @@ def _remember(history: History, point: Floats, residual: Floats, square: float) 
     for k in range(state[_STORED]):
         gram[k, slot] = gram[slot, k]
         overlaps[k] += gram[slot, k]
-    overlaps[slot], overlaps[_WAY] = own, overlaps[_WAY] + np.sqrt(gram[slot, slot])
-    if overlaps[_WAY] > _STALE * np.sqrt(square):
-        rounded, overlaps[_WAY] = history.sums[:length], 0.0
+    overlaps[slot], overlaps[_DISTANCE] = own, overlaps[_DISTANCE] + np.sqrt(gram[slot, slot])
+    if overlaps[_DISTANCE] > _STALE * np.sqrt(square):
+        rounded, overlaps[_DISTANCE] = history.sums[:length], 0.0
         for i in range(length):
             rounded[i] = residual[i]
         _products(history, rounded, overlaps)

@@ -85,7 +85,11 @@ def _warn_once(cause: str) -> None:
 
 
 def _rebuilt(context: Any, library: Any, description: Any, *others: Any) -> Any:
-    """The bitcode is slow to read, and only a caller that is being compiled needs more of it than one name."""
+    """Load a kernel's machine code, and put off reading its bitcode, which is slow.
+
+    Numba only looks up the kernel's entry point in the bitcode, so a stub with that name will do. The real one is
+    read when a new kernel that calls this one is compiled.
+    """
     name, kind, (machine_code, bitcode) = library
     stub = binding.parse_assembly(f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}')
     library = name, kind, (machine_code, stub.as_bitcode())

@@ -67,8 +67,8 @@ class Balance:
         if not self._is_live.any():
             return False
         if is_stalled and self._sweep is None:
-            self._sweep, self._last, self.due = [], sample, steps + int(max(_FIRST_SPELL, self._least_pause))
-            self._pause = _FIRST_SPELL
+            self._sweep, self._last, self._pause = [], sample, _FIRST_SPELL
+            self._schedule(steps)
             self._weigh(self._weights * _SWEEP[0])
             return True
         if steps < self.due:
@@ -77,7 +77,7 @@ class Balance:
             self._pause *= _SLOWING
         elif len(self._sweep) == len(_SWEEP) - 1:
             self._pause = min(_LENGTHENING * self._pause, _LONGEST_SPELL)
-        self.due = steps + int(max(self._pause, self._least_pause))
+        self._schedule(steps)
         (ratios, whole), old = self._ratios(sample), self._weights
         new = np.clip(
             old * (ratios**_FOLLOWING if self._sweep is None else self._swept(whole)), 1 / _WIDEST, _WIDEST
@@ -87,6 +87,9 @@ class Balance:
             return False
         self._weigh(new)
         return True
+
+    def _schedule(self, steps: int) -> None:
+        self.due = steps + int(max(self._pause, self._least_pause))
 
     def _ratios(self, sample: Sample) -> tuple[Floats, float]:
         """Return how far y has moved over how far s has, for each group and in all."""

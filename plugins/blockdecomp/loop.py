@@ -63,11 +63,10 @@ def _iterate(
     method.restart(first.x, first.y if start is None else problem.slack(first), first.y)
     rate, steps, next_ray, next_newton, earlier = Rate(), 0, _RAY_FROM, _NEWTON_FROM, None
     for _ in monitor.iterations(_BATCHES * _BATCH // batch):
-        # A look costs about a step. It is left out while the rate shows that nothing is due.
-        is_far = (
-            steps > 0 and balance.due > steps + batch and 3 * batch < rate.steps_to(reporter.next_look) < steps
-        )
-        sample = method.advance(taken := 1 + monitor.spend((2 if is_far and batch == _BATCH else 1) * batch - 1))
+        # A look costs about a step, so one is left out while nothing is due.
+        skips_look = batch == _BATCH and 0 < steps < balance.due - batch
+        skips_look = skips_look and 3 * batch < rate.steps_to(reporter.next_look) < steps
+        sample = method.advance(taken := 1 + monitor.spend((2 * batch if skips_look else batch) - 1))
         if reporter.report(sample, theta=balance.theta) or not math.isfinite(reporter.error):
             return
         rate.observe(steps := steps + taken, reporter.error)

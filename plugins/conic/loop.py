@@ -27,7 +27,8 @@ ITERATIONS = 200
 _COSTLY = 1e9  # operations of an expensive factorisation
 _FAR = 1e-4  # a run that ends with a greater error may have had singular equations all along
 _NEAR_RAY = 1e-3  # of tau beside kappa
-_VANISHED, _LOST = 1e-9, 0.1  # of tau beside z; and an error at which the iterate stands for no solution
+_VANISHED = 1e-9  # of tau beside z
+_LOST = 0.1  # an error from which the iterate is near no solution
 _CHEAP_SOLVES = 100  # operations of a factorisation for each of its numbers, from which further correctors pay
 
 _BUDGET, _MOST_LINES = 3e8, 32  # operations and iterations of one compiled call

@@ -106,7 +106,7 @@ def _judge_factored(data: SDPData, point: FactoredPoint, tol: float) -> tuple[Ju
 
     subject = subject_of(data)
     problem, first, second = subject.problem, subject.problem.first, subject.problem.second
-    y = entries_of(point, second, first) * problem.copies
+    y, is_diagonal = entries_of(point, second, first) * problem.copies, first == second
     found = measure(subject, for_kernels(point.x), y)
     lengths = np.sqrt(np.r_[np.einsum("ij,ij->i", point.factor, point.factor), np.abs(point.multipliers)])
     doubt, slack = EPSILON * lengths[first] * lengths[second], found.slack
@@ -115,23 +115,21 @@ def _judge_factored(data: SDPData, point: FactoredPoint, tol: float) -> tuple[Ju
     if not is_finite(found, given):
         return Judgement((math.inf,) * 6, math.inf, found.objective, found.dual_objective, (0.0, 0.0)), None
     terms, objectives = found.terms.rows, abs(found.objective) + abs(found.dual_objective) + found.terms.gap_floor
-    terms = terms / max(terms[first == second] @ np.abs(y[first == second]) / (_MOST_LEVERAGE * objectives), 1.0)
+    terms = terms / max(terms[is_diagonal] @ np.abs(y[is_diagonal]) / (_MOST_LEVERAGE * objectives), 1.0)
     # One test in the least of all units settles the others too, if it passes.
-    tested = min(terms[first == second].min(), found.b_scale)
+    tested = min(terms[is_diagonal].min(), found.b_scale)
     tested = tested if tested >= _ALIKE * found.b_scale else found.b_scale
     plain, psd_check = negativity(data.layout, second, first, slack, tol * tested)
     if tol * tested < plain <= tol * found.b_scale:
-        (plain, psd_check), tested = (
-            negativity(data.layout, second, first, slack, tol * found.b_scale),
-            found.b_scale,
-        )
+        tested = found.b_scale
+        plain, psd_check = negativity(data.layout, second, first, slack, tol * tested)
 
     def outside(units: Floats) -> float:
         """A row whose diagonal has no unit must be zero. A factorisation has proved `plain` only to its shift."""
-        roots = np.sqrt(units[first == second])
-        least = units[first == second].min()
+        least = units[is_diagonal].min()
         if least >= found.b_scale or (plain <= tol * least and (least >= tested or psd_check == "lanczos")):
             return plain / least if plain else 0.0
+        roots = np.sqrt(units[is_diagonal])
         scales = roots[first] * roots[second]
         stray = largest(ratios(slack[scales == 0], units[scales == 0]))
         return max(stray, negativity(data.layout, second, first, ratios(slack * (scales > 0), scales), tol)[0])
